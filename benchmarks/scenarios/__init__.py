@@ -1,0 +1,1 @@
+"""The scenarios that real_data.py runs, and what they share."""
