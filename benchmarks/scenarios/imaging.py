@@ -11,6 +11,8 @@ from scenarios.outcome import Outcome, psnr, rms
 from scenarios.service import Array, Service
 
 BARS_WEIGHT = 1e-4
+# Modest, because even the blurred truth is 15% away from the data.
+BARS_GAIN_DB = 2
 
 BRAIN_WEIGHT = 0.003
 BRAIN_RESIDUAL = 0.1
