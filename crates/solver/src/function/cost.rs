@@ -1,0 +1,249 @@
+//! A function before it is built in one precision.
+
+use std::sync::Arc;
+
+use resolvent_numerics::Real;
+
+use super::ball::Ball;
+use super::count::Count;
+use super::covariance::Covariance;
+use super::entrywise::Entrywise;
+use super::groups::GroupSum;
+use super::loss::{Absolute, Exponential, Hinge, Huber, Logistic, Loss, Poisson, Speckle, Squared};
+use super::radial::Radial;
+use super::separable::Blocked;
+use super::singular::Singular;
+use super::sublevel::Sublevel;
+use super::{Function, GroupSet, Limits};
+use crate::layout::Space;
+
+#[derive(Clone)]
+pub(crate) struct Cost {
+    /// Of its argument.
+    pub space: Space,
+    pub kind: Kind,
+}
+
+type Data = Arc<Vec<f64>>;
+
+#[derive(Clone)]
+pub(crate) enum Kind {
+    /// `Σ w·loss(z, y)`, over `z` within `range`.
+    Entrywise {
+        loss: LossKind,
+        data: Option<Data>,
+        weights: Weights,
+        range: [f64; 2],
+    },
+    /// The norm of a gradient, ordered as part, direction, channel, pixel.
+    Variation {
+        weight: f64,
+        isotropic: bool,
+        periodic: bool,
+    },
+    Groups(GroupSet),
+    /// The sum, or the largest, of the singular values of a matrix with this many rows.
+    Singular {
+        rows: usize,
+        weight: f64,
+        largest: bool,
+    },
+    Covariance {
+        data: Data,
+        weight: f64,
+    },
+    /// The set `‖√w(z − y)‖ ≤ limit`.
+    Ball {
+        data: Data,
+        weights: Weights,
+        bound: Bound,
+    },
+    /// The set `inner(z) ≤ limit`.
+    Sublevel {
+        inner: Box<Cost>,
+        bound: Bound,
+    },
+    Limits(Limits),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum LossKind {
+    Squared,
+    Absolute,
+    Huber(f64),
+    Count,
+    Poisson(f64),
+    /// Its data is the logarithm of the intensity.
+    Speckle,
+    Logistic,
+    Hinge,
+    Exponential,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Bound {
+    pub limit: f64,
+    /// What an excess is measured against.
+    pub scale: f64,
+}
+
+/// `scale · each`, with one of `each` for every entry of a part.
+#[derive(Clone)]
+pub(crate) struct Weights {
+    pub scale: f64,
+    pub each: Option<Data>,
+}
+
+impl Weights {
+    pub fn uniform(scale: f64) -> Self {
+        Self { scale, each: None }
+    }
+
+    /// One for every entry of `space`.
+    pub fn spread<T: Real>(&self, space: &Space) -> Vec<T> {
+        match &self.each {
+            Some(each) => (0..space.parts).flat_map(|_| each.iter().map(|weight| T::of(self.scale * weight))).collect(),
+            None => vec![T::of(self.scale); space.len()],
+        }
+    }
+}
+
+pub(super) const UNLIMITED: [f64; 2] = [f64::NEG_INFINITY, f64::INFINITY];
+
+impl Kind {
+    pub fn entrywise(loss: LossKind, data: Option<Data>, weights: Weights) -> Self {
+        Self::Entrywise { loss, data, weights, range: UNLIMITED }
+    }
+}
+
+impl Cost {
+    pub fn pixels(&self) -> usize {
+        self.space.pixels()
+    }
+
+    /// The data and weights of `½‖√w(z − y)‖²`.
+    pub fn quadratic(&self) -> Option<(Option<&Data>, &Weights)> {
+        match &self.kind {
+            Kind::Entrywise { loss: LossKind::Squared, data, weights, range: UNLIMITED } => {
+                Some((data.as_ref(), weights))
+            }
+            _ => None,
+        }
+    }
+
+    pub fn is_convex(&self) -> bool {
+        !matches!(self.kind, Kind::Entrywise { loss: LossKind::Count, .. })
+    }
+
+    pub fn bound(&self) -> Option<Bound> {
+        match &self.kind {
+            Kind::Ball { bound, .. } | Kind::Sublevel { bound, .. } => Some(*bound),
+            _ => None,
+        }
+    }
+
+    /// The function that this set bounds; for a ball, half its misfit squared.
+    pub fn bounded(&self) -> Option<Self> {
+        match &self.kind {
+            Kind::Ball { data, weights, .. } => {
+                Some(self.with(Kind::entrywise(LossKind::Squared, Some(data.clone()), weights.clone())))
+            }
+            Kind::Sublevel { inner, .. } => Some(inner.as_ref().clone()),
+            _ => None,
+        }
+    }
+
+    /// Zero wherever this is finite.
+    pub fn limits_only(&self) -> Self {
+        match self.kind {
+            Kind::Limits(_) => self.clone(),
+            Kind::Entrywise { range, .. } => self.with(Kind::Limits(Limits::between(range))),
+            _ => self.with(Kind::Limits(Limits::between(UNLIMITED))),
+        }
+    }
+
+    pub fn is_nothing(&self) -> bool {
+        matches!(self.kind, Kind::Limits(limits) if limits == Limits::between(UNLIMITED))
+    }
+
+    fn with(&self, kind: Kind) -> Self {
+        Self { space: self.space.clone(), kind }
+    }
+
+    pub fn build<T: Real>(&self) -> Box<dyn Function<T>> {
+        let space = &self.space;
+        match &self.kind {
+            Kind::Entrywise { loss, data, weights, range } => {
+                let terms = Terms { space, data: data.as_ref().map(|data| &data[..]), weights, range: *range };
+                match *loss {
+                    LossKind::Squared => terms.entrywise(Squared),
+                    LossKind::Absolute => terms.of_moduli(Absolute),
+                    LossKind::Huber(delta) => terms.of_moduli(Huber(delta)),
+                    LossKind::Count => Box::new(Count::new(&terms)),
+                    LossKind::Poisson(background) => terms.entrywise(Poisson(background)),
+                    LossKind::Speckle => terms.entrywise(Speckle),
+                    LossKind::Logistic => terms.entrywise(Logistic),
+                    LossKind::Hinge => terms.entrywise(Hinge),
+                    LossKind::Exponential => terms.entrywise(Exponential),
+                }
+            }
+            &Kind::Variation { weight, isotropic, periodic } => {
+                Box::new(Blocked(Radial::variation(space, weight, isotropic, periodic)))
+            }
+            Kind::Groups(groups) => Box::new(GroupSum::new(groups.clone(), space)),
+            &Kind::Singular { rows, weight, largest } => Box::new(Singular::new(space, rows, weight, largest)),
+            Kind::Covariance { data, weight } => Box::new(Covariance::new(data.clone(), *weight)),
+            Kind::Ball { data, weights, bound } => Box::new(Ball::new(space, data, weights, *bound)),
+            Kind::Sublevel { inner, bound } => Box::new(Sublevel::new(inner.build(), *bound, inner.is_norm())),
+            Kind::Limits(limits) => limits.build(),
+        }
+    }
+
+    fn is_norm(&self) -> bool {
+        use Kind::*;
+        matches!(
+            self.kind,
+            Variation { .. } | Groups(_) | Singular { .. } | Entrywise { loss: LossKind::Absolute, data: None, .. }
+        )
+    }
+
+    /// The bytes that the built function holds, for numbers of `width` bytes.
+    pub fn bytes(&self, width: usize) -> usize {
+        let len = self.space.len();
+        match &self.kind {
+            Kind::Entrywise { data, weights, .. } => {
+                (usize::from(data.is_some()) + usize::from(weights.each.is_some())) * (width + 8) * len
+            }
+            Kind::Variation { periodic, .. } => usize::from(!periodic) * len,
+            Kind::Groups(groups) => 4 * groups.members.len(),
+            Kind::Singular { .. } | Kind::Covariance { .. } => 6 * 8 * len * self.space.parts,
+            Kind::Ball { .. } => 2 * (width + 8) * len,
+            Kind::Sublevel { inner, .. } => inner.bytes(width),
+            Kind::Limits(_) => 0,
+        }
+    }
+}
+
+/// What a sum of losses has besides the loss.
+pub(super) struct Terms<'a> {
+    pub space: &'a Space,
+    pub data: Option<&'a [f64]>,
+    pub weights: &'a Weights,
+    pub range: [f64; 2],
+}
+
+impl Terms<'_> {
+    fn entrywise<T: Real>(&self, loss: impl Loss) -> Box<dyn Function<T>> {
+        Box::new(Blocked(Entrywise::new(loss, self)))
+    }
+
+    fn of_moduli<T: Real>(&self, loss: impl Loss) -> Box<dyn Function<T>> {
+        if self.space.parts == 1 { self.entrywise(loss) } else { Box::new(Blocked(Radial::of_moduli(loss, self))) }
+    }
+}
+
+impl Bound {
+    pub fn excess(self, value: f64) -> f64 {
+        if value <= self.limit { 0.0 } else { (value - self.limit) / self.scale }
+    }
+}

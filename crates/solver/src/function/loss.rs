@@ -1,0 +1,229 @@
+//! Convex losses of one entry `z` against its datum `y`.
+
+use resolvent_numerics::Real;
+
+pub(super) trait Loss: Copy + Send + Sync + 'static {
+    fn value<T: Real>(self, z: T, y: T) -> f64;
+    /// `argmin t·loss(z, y) + ½(z − v)²`, for `t > 0`.
+    fn prox<T: Real>(self, v: T, y: T, t: T) -> T;
+    fn stiffness(self, typical: Typical) -> f64;
+
+    /// For a loss whose conjugate is `μy + curvature·μ²/2` on `|μ| ≤ slope`: that slope and curvature.
+    fn conjugate(self) -> Option<(f64, f64)> {
+        None
+    }
+}
+
+/// Means over the entries that count.
+#[derive(Clone, Copy)]
+pub(super) struct Typical {
+    /// `Σr² / Σ|r|`, and no less than a tenth of `datum`.
+    pub residual: f64,
+    pub datum: f64,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Squared;
+
+impl Loss for Squared {
+    #[inline(always)]
+    fn value<T: Real>(self, z: T, y: T) -> f64 {
+        0.5 * (z - y).wide().powi(2)
+    }
+
+    #[inline(always)]
+    fn prox<T: Real>(self, v: T, y: T, t: T) -> T {
+        y + (v - y) / (T::ONE + t)
+    }
+
+    fn stiffness(self, _: Typical) -> f64 {
+        0.3
+    }
+
+    fn conjugate(self) -> Option<(f64, f64)> {
+        Some((f64::INFINITY, 1.0))
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Absolute;
+
+impl Loss for Absolute {
+    #[inline(always)]
+    fn value<T: Real>(self, z: T, y: T) -> f64 {
+        (z - y).abs().wide()
+    }
+
+    #[inline(always)]
+    fn prox<T: Real>(self, v: T, y: T, t: T) -> T {
+        y + ((v - y) - (v - y).raised_to(-t).lowered_to(t))
+    }
+
+    fn stiffness(self, typical: Typical) -> f64 {
+        1.0 / typical.residual
+    }
+
+    fn conjugate(self) -> Option<(f64, f64)> {
+        Some((1.0, 0.0))
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Huber(pub f64);
+
+impl Loss for Huber {
+    #[inline(always)]
+    fn value<T: Real>(self, z: T, y: T) -> f64 {
+        let size = (z - y).abs().wide();
+        let inner = size.lowered_to(self.0);
+        inner * (size - 0.5 * inner)
+    }
+
+    #[inline(always)]
+    fn prox<T: Real>(self, v: T, y: T, t: T) -> T {
+        let delta = T::of(self.0);
+        v - t * ((v - y) / (T::ONE + t)).raised_to(-delta).lowered_to(delta)
+    }
+
+    fn stiffness(self, typical: Typical) -> f64 {
+        (self.0 / typical.residual).min(0.3)
+    }
+
+    fn conjugate(self) -> Option<(f64, f64)> {
+        Some((self.0, 1.0))
+    }
+}
+
+/// With this background.
+#[derive(Clone, Copy)]
+pub(super) struct Poisson(pub f64);
+
+impl Loss for Poisson {
+    #[inline(always)]
+    fn value<T: Real>(self, z: T, y: T) -> f64 {
+        let (rate, count) = (z.wide() + self.0, y.wide());
+        if count == 0.0 {
+            // Rounding in an FFT leaves a zero rate slightly negative.
+            rate.abs()
+        } else if rate > 0.0 {
+            rate - count + count * (count / rate).ln()
+        } else {
+            f64::INFINITY
+        }
+    }
+
+    #[inline(always)]
+    fn prox<T: Real>(self, v: T, y: T, t: T) -> T {
+        let background = T::of(self.0);
+        let half = (v + background - t) * T::of(0.5);
+        let sum = (half * half + t * y).sqrt() + half.abs();
+        (if half < T::ZERO { t * y / sum } else { sum }) - background
+    }
+
+    fn stiffness(self, typical: Typical) -> f64 {
+        0.3 / typical.datum
+    }
+}
+
+/// `e + exp(−e) − 1` of the excess `e = z − y`.
+#[derive(Clone, Copy)]
+pub(super) struct Speckle;
+
+impl Loss for Speckle {
+    fn value<T: Real>(self, z: T, y: T) -> f64 {
+        let excess = (z - y).wide();
+        excess + (-excess).exp_m1()
+    }
+
+    fn prox<T: Real>(self, v: T, y: T, t: T) -> T {
+        y + T::of(exponential_root((v - y).wide() - t.wide(), t.wide()))
+    }
+
+    fn stiffness(self, _: Typical) -> f64 {
+        1.0
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Exponential;
+
+impl Loss for Exponential {
+    fn value<T: Real>(self, z: T, y: T) -> f64 {
+        (-y * z).wide().exp()
+    }
+
+    fn prox<T: Real>(self, v: T, y: T, t: T) -> T {
+        y * T::of(exponential_root((y * v).wide(), t.wide()))
+    }
+
+    fn stiffness(self, _: Typical) -> f64 {
+        0.3
+    }
+}
+
+/// The root of `s − t·exp(−s) = a`, through `ω = s − a`, for which `ω + ln ω = ln t − a`.
+fn exponential_root(a: f64, t: f64) -> f64 {
+    let target = t.ln() - a;
+    if target < -36.0 {
+        return a + target.exp();
+    }
+    let mut omega = if target > 1.0 { target - target.ln() } else { 1.0 / (1.0 + (-target).exp()) };
+    for _ in 0..12 {
+        let change = omega * (target - omega - omega.ln()) / (1.0 + omega);
+        omega += change;
+        if change.abs() <= 1e-9 * omega {
+            break;
+        }
+    }
+    if omega > 1.0 { (t / omega).ln() } else { a + omega }
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Logistic;
+
+impl Loss for Logistic {
+    fn value<T: Real>(self, z: T, y: T) -> f64 {
+        let margin = (y * z).wide();
+        (-margin).max(0.0) + (-margin.abs()).exp().ln_1p()
+    }
+
+    /// The root of `s − t/(1 + exp s) = a`. It is concave for `s > 0`, and the other side is its mirror image.
+    fn prox<T: Real>(self, v: T, y: T, t: T) -> T {
+        let (a, t) = ((y * v).wide(), t.wide());
+        let (sign, a) = if a + t / 2.0 >= 0.0 { (1.0, a) } else { (-1.0, -a - t) };
+        // Below the root, from where Newton's method climbs straight to it.
+        let mut s = a.max(0.0);
+        for _ in 0..800 {
+            let share = 1.0 / (1.0 + s.exp());
+            let change = (a + t * share - s) / (1.0 + t * share * (1.0 - share));
+            s += change;
+            if change <= 1e-9 {
+                break;
+            }
+        }
+        y * T::of(sign * s)
+    }
+
+    fn stiffness(self, _: Typical) -> f64 {
+        0.1
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Hinge;
+
+impl Loss for Hinge {
+    #[inline(always)]
+    fn value<T: Real>(self, z: T, y: T) -> f64 {
+        (T::ONE - y * z).raised_to(T::ZERO).wide()
+    }
+
+    #[inline(always)]
+    fn prox<T: Real>(self, v: T, y: T, t: T) -> T {
+        v + y * (T::ONE - y * v).raised_to(T::ZERO).lowered_to(t)
+    }
+
+    fn stiffness(self, _: Typical) -> f64 {
+        0.3
+    }
+}

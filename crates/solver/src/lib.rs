@@ -1,0 +1,51 @@
+//! ADMM for linear inverse problems, with no tuning.
+//!
+//! State a [`Problem`], [`prepare`] it, and solve it:
+//!
+//! ```
+//! use resolvent_solver::{Array, Cache, Norm, Observation, Problem, Regulariser, Settings, Stop, prepare};
+//!
+//! let data = Array::real(ndarray::arr1(&[3.0, 0.5, -2.0]).into_dyn());
+//! let mut problem = Problem::new(vec![Observation::new(data)]);
+//! problem.regularisers.push(Regulariser::new(Norm::L1, 1.0));
+//!
+//! let outcome = prepare(&problem, &Settings::default())?.solve(&Cache::new(1 << 20), &mut ())?;
+//! assert_eq!(outcome.stop, Stop::Converged);
+//! assert!((outcome.objective - 4.125).abs() < 1e-3);
+//! # Ok::<(), resolvent_solver::Error>(())
+//! ```
+
+mod algorithm;
+mod array;
+mod cache;
+mod error;
+mod espirit;
+mod function;
+mod gram;
+mod layout;
+mod lower;
+mod matrix;
+mod model;
+mod normal;
+mod operator;
+mod outcome;
+mod plan;
+mod problem;
+mod program;
+mod readout;
+mod settings;
+mod solve;
+mod start;
+mod symbol;
+#[cfg(test)]
+mod testing;
+
+pub use array::Array;
+pub use cache::{Cache, CacheUse};
+pub use error::{Error, ErrorKind};
+pub use matrix::{Matrix, SparseMatrix};
+pub use outcome::{Observer, Outcome, Progress, Stop, Warning};
+pub use plan::{LinearSolve, Plan};
+pub use problem::*;
+pub use settings::{Precision, Settings};
+pub use solve::{Prepared, precompute, prepare};

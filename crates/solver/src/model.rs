@@ -1,0 +1,252 @@
+//! A program built in one precision: what every algorithm works on.
+
+use resolvent_numerics::{Real, vector};
+
+use crate::cache::Precomputed;
+use crate::function::{Function, Kind};
+use crate::operator::Chain;
+use crate::plan::Splitting;
+use crate::program::{Program, Role};
+
+pub(crate) struct Model<T> {
+    pub terms: Vec<Term<T>>,
+    /// From the signal to the coefficients of a tight synthesis.
+    pub frame: Option<Chain<T>>,
+    /// The projection onto the constraints, where the variable is the signal.
+    limits: Option<Box<dyn Function<T>>>,
+    symmetric: bool,
+    /// Whether a synthesised signal must stay clear of its lower limit, as Poisson rates must.
+    strictly_above: bool,
+    pub signal_len: usize,
+    pub coefficient_len: usize,
+    /// Two vectors as long as any term's argument.
+    pub image: Vec<T>,
+    pub scratch: Vec<T>,
+    /// Operator calls that exact linear steps stood for.
+    pub implied_calls: u64,
+}
+
+pub(crate) struct Term<T> {
+    pub map: Chain<T>,
+    pub function: Box<dyn Function<T>>,
+    /// Of the function's argument.
+    pub len: usize,
+    pub on_coefficients: bool,
+    pub is_fidelity: bool,
+    /// Whether it is a constraint that no projection of the variable can enforce.
+    is_loose_constraint: bool,
+    pub absorbed: Option<Quadratic<T>>,
+}
+
+/// The weights of an absorbed term, and until the linear step takes them, its weighted data.
+pub(crate) struct Quadratic<T> {
+    scale: f64,
+    each: Option<Vec<T>>,
+    weighted_data: Option<Vec<T>>,
+}
+
+#[derive(Clone)]
+pub(crate) struct Point<T> {
+    pub signal: Vec<T>,
+    /// Empty without a tight synthesis.
+    pub coefficients: Vec<T>,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Evaluation {
+    pub objective: f64,
+    /// The largest relative excess over a bound.
+    pub violation: f64,
+}
+
+impl<T: Real> Point<T> {
+    pub fn input_of(&self, term: &Term<T>) -> &[T] {
+        if term.on_coefficients { &self.coefficients } else { &self.signal }
+    }
+
+    pub fn copy_from(&mut self, other: &Self) {
+        vector::copy(&mut self.signal, &other.signal);
+        vector::copy(&mut self.coefficients, &other.coefficients);
+    }
+
+    pub fn converted<U: Real>(&self) -> Point<U> {
+        let convert = |values: &[T]| values.iter().map(|value| U::of(value.wide())).collect();
+        Point { signal: convert(&self.signal), coefficients: convert(&self.coefficients) }
+    }
+}
+
+impl<T: Real> Term<T> {
+    fn new(term: &crate::program::Term, absorbed: bool, precomputed: &Precomputed) -> Self {
+        let absorbed = term.cost.quadratic().filter(|_| absorbed).map(|(data, weights)| {
+            let each: Option<Vec<T>> = weights.each.as_ref().map(|_| weights.spread(&term.cost.space));
+            let mut quadratic = Quadratic { scale: weights.scale, each, weighted_data: None };
+            let mut data: Option<Vec<T>> = data.map(|data| vector::narrowed(data));
+            data.iter_mut().for_each(|data| quadratic.weigh(data));
+            quadratic.weighted_data = data;
+            quadratic
+        });
+        Self {
+            map: Chain::new(&term.stages, precomputed),
+            function: term.cost.build(),
+            len: term.cost.space.len(),
+            on_coefficients: term.on_coefficients,
+            is_fidelity: term.observed().is_some(),
+            is_loose_constraint: matches!(term.role, Role::Constraint) && !term.stages.is_empty(),
+            absorbed,
+        }
+    }
+
+    /// This term's share of the evaluation at `image`, its operator's output.
+    pub fn add_to(&mut self, evaluation: &mut Evaluation, image: &[T], scratch: &mut [T]) {
+        evaluation.objective += self.function.value(image);
+        let mut excess = self.function.excess(image);
+        if self.is_loose_constraint {
+            self.function.prox(image, 1.0, &mut scratch[..self.len]);
+            excess = vector::distance(image, &scratch[..self.len]) / vector::norm(image).max(f64::MIN_POSITIVE);
+        }
+        evaluation.violation = evaluation.violation.max(excess);
+    }
+}
+
+impl<T: Real> Quadratic<T> {
+    fn weigh(&self, values: &mut [T]) {
+        let scale = T::of(self.scale);
+        match &self.each {
+            Some(each) => vector::update(values, each, |value, weight| value * weight),
+            None if self.scale != 1.0 => vector::map(values, move |value| scale * value),
+            None => {}
+        }
+    }
+}
+
+impl<T: Real> Model<T> {
+    pub fn new(program: &Program, splitting: &Splitting, precomputed: &Precomputed) -> Self {
+        let terms = program.terms.iter().zip(&splitting.absorbed);
+        let terms: Vec<Term<T>> = terms.map(|(term, &absorbed)| Term::new(term, absorbed, precomputed)).collect();
+        let signal_len = program.variable().space().len();
+        let largest = terms.iter().map(|term| term.len).fold(signal_len, usize::max);
+        let acts_on_signal = !program.varies_coefficients();
+        let counts_photons = |term: &crate::program::Term| {
+            let cost = term.cost.bounded().unwrap_or_else(|| term.cost.clone());
+            matches!(cost.kind, Kind::Entrywise { loss: crate::function::LossKind::Poisson(_), .. })
+        };
+        Self {
+            terms,
+            frame: program.tight_synthesis().map(|synthesis| Chain::new(&synthesis.analysis, precomputed)),
+            limits: program.signal_limits().filter(|_| acts_on_signal).map(|limits| limits.build()),
+            symmetric: program.symmetric,
+            strictly_above: program.terms.iter().any(counts_photons),
+            signal_len,
+            coefficient_len: program.tight_synthesis().map_or(0, |synthesis| synthesis.coefficients.space().len()),
+            image: vec![T::ZERO; largest],
+            scratch: vec![T::ZERO; largest],
+            implied_calls: 0,
+        }
+    }
+
+    pub fn zero_point(&self) -> Point<T> {
+        Point { signal: vec![T::ZERO; self.signal_len], coefficients: vec![T::ZERO; self.coefficient_len] }
+    }
+
+    pub fn operator_calls(&self) -> u64 {
+        self.implied_calls + self.terms.iter().filter(|term| term.is_fidelity).map(|term| term.map.calls).sum::<u64>()
+    }
+
+    /// Whether [`Model::make_feasible`] changes nothing.
+    pub fn is_unrestricted(&self) -> bool {
+        self.limits.is_none() && !self.symmetric
+    }
+
+    /// `Σ H*Wy` over the absorbed terms that have data.
+    pub fn absorbed_offset(&mut self) -> Option<Vec<T>> {
+        let mut offset = None;
+        for term in &mut self.terms {
+            if let Some(data) = term.absorbed.as_mut().and_then(|quadratic| quadratic.weighted_data.take()) {
+                term.map.add_adjoint(
+                    &data,
+                    offset.get_or_insert_with(|| vec![T::ZERO; self.signal_len]),
+                    &mut self.scratch,
+                );
+            }
+        }
+        offset
+    }
+
+    /// `out = Σ wⱼHⱼ*Hⱼ x`, in which a term on the coefficients counts as the identity.
+    pub fn apply_normal(&mut self, weights: &[f64], x: &[T], out: &mut [T]) {
+        out.fill(T::ZERO);
+        for (term, &weight) in self.terms.iter_mut().zip(weights) {
+            if term.on_coefficients {
+                vector::add_scaled(out, weight, x);
+                continue;
+            }
+            let (image, back) = (&mut self.image[..term.len], &mut self.scratch[..x.len()]);
+            term.map.apply(x, image);
+            term.absorbed.iter().for_each(|quadratic| quadratic.weigh(image));
+            term.map.adjoint(image, back);
+            vector::add_scaled(out, weight, back);
+        }
+    }
+
+    pub fn evaluate(&mut self, point: &Point<T>) -> Evaluation {
+        self.evaluate_terms(point, |_| true)
+    }
+
+    pub fn evaluate_terms(&mut self, point: &Point<T>, chosen: fn(&Term<T>) -> bool) -> Evaluation {
+        let mut evaluation = Evaluation::default();
+        for term in self.terms.iter_mut().filter(|term| chosen(term)) {
+            let image = &mut self.image[..term.len];
+            let input = point.input_of(term);
+            term.map.apply(input, image);
+            term.add_to(&mut evaluation, image, &mut self.scratch);
+        }
+        evaluation
+    }
+
+    /// Moves `point` the least that makes it meet the constraints exactly.
+    pub fn make_feasible(&mut self, point: &mut Point<T>) {
+        if self.is_unrestricted() {
+            return;
+        }
+        let (signal, before) = (&mut point.signal, &mut self.scratch[..self.signal_len]);
+        vector::copy(before, signal);
+        if let Some(limits) = &mut self.limits {
+            limits.prox(before, 1.0, signal);
+        }
+        if self.symmetric {
+            let size = signal.len().isqrt();
+            for (row, column) in (0..size).flat_map(|row| (0..row).map(move |column| (row, column))) {
+                let mean = (signal[row * size + column] + signal[column * size + row]) * T::of(0.5);
+                (signal[row * size + column], signal[column * size + row]) = (mean, mean);
+            }
+        }
+        if let Some(frame) = &mut self.frame {
+            // Synthesis reproduces the signal only to the accuracy of the wavelet filters.
+            let accuracy = if self.strictly_above { (4.0 * T::ROUNDING).max(1e-10) } else { 0.0 };
+            let clearance = T::of(accuracy * vector::largest_magnitude(signal));
+            vector::update(before, signal, move |before, after| after - before + clearance);
+            let correction = &mut self.image[..self.coefficient_len];
+            frame.apply(before, correction);
+            vector::add_scaled(&mut point.coefficients, 1.0, correction);
+        }
+    }
+
+    /// `‖Ax − y‖` over the observed entries.
+    pub fn residual_norm(&mut self, program: &Program, point: &Point<T>) -> f64 {
+        let mut squares = 0.0;
+        for (term, stated) in self.terms.iter_mut().zip(&program.terms) {
+            let Some(observed) = stated.observed() else { continue };
+            let image = &mut self.image[..term.len];
+            term.map.apply(&point.signal, image);
+            let predicted = image.iter().map(|z| if program.logarithmic { z.wide().exp() } else { z.wide() });
+            let residuals = predicted.zip(observed.data.iter()).map(|(z, y)| (z - y).powi(2));
+            squares += match &observed.seen {
+                Some(seen) => {
+                    residuals.zip(seen.iter().cycle()).filter(|(_, seen)| **seen > 0.0).map(|(square, _)| square).sum()
+                }
+                None => residuals.sum::<f64>(),
+            };
+        }
+        squares.sqrt()
+    }
+}

@@ -1,0 +1,104 @@
+//! ADMM's linear step: solving `Σ wⱼHⱼ*Hⱼ x = offset + b`.
+
+mod conjugate_gradients;
+mod low_rank;
+mod projection;
+mod spectral;
+#[cfg(test)]
+mod tests;
+
+use conjugate_gradients::ConjugateGradients;
+use low_rank::LowRank;
+use projection::Projection;
+use resolvent_numerics::{Real, vector};
+use spectral::Spectral;
+
+use crate::cache::Precomputed;
+use crate::error::Result;
+use crate::model::Model;
+use crate::plan::{Method, Splitting};
+use crate::program::Program;
+
+/// The inverse, or where it is singular the pseudo-inverse, of a weighted sum of Gram matrices.
+trait Inverse<T>: Send {
+    fn reweigh(&mut self, weights: &[f64]);
+    /// Keeps the constant part of the right side. It is far larger than the rest, whose digits it would swallow.
+    fn set_offset(&mut self, offset: Vec<T>);
+    fn solve(&mut self, b: &[T], x: &mut [T]);
+    /// The mean eigenvalue of the inverse.
+    fn mean(&self) -> f64;
+}
+
+pub(crate) struct LinearStep<T> {
+    /// A preconditioner if the step is iterative.
+    inverse: Box<dyn Inverse<T>>,
+    iterative: Option<ConjugateGradients<T>>,
+    /// One for each term: its penalty, or 1 if it is absorbed.
+    weights: Vec<f64>,
+    offset_norm: f64,
+    /// The operator calls that one direct solve stands for.
+    calls_per_solve: u64,
+}
+
+impl<T: Real> LinearStep<T> {
+    pub fn new(
+        program: &Program,
+        splitting: &Splitting,
+        model: &mut Model<T>,
+        precomputed: &Precomputed,
+    ) -> Result<Self> {
+        let (space, grams) = (program.variable().space(), &splitting.grams);
+        let mut inverse: Box<dyn Inverse<T>> = match splitting.method {
+            Method::LowRank => Box::new(LowRank::new(grams, &space, precomputed)?),
+            Method::Projection => Box::new(Projection::new(program, splitting, precomputed)),
+            Method::Spectral(basis) | Method::Iterative(basis) => {
+                Box::new(Spectral::new(grams, basis, &space, precomputed)?)
+            }
+        };
+        let offset = model.absorbed_offset();
+        let offset_norm = offset.as_deref().map_or(0.0, vector::norm);
+        let mut iterative = None;
+        if let Method::Iterative(_) = splitting.method {
+            iterative =
+                Some(ConjugateGradients::new(space.len(), offset, splitting.absorbed.iter().all(|&absorbed| absorbed)));
+        } else if let Some(offset) = offset {
+            inverse.set_offset(offset);
+        }
+        let calls_per_solve =
+            2 * model.terms.iter().filter(|term| term.is_fidelity && term.absorbed.is_some()).count() as u64;
+        Ok(Self { inverse, iterative, weights: vec![1.0; grams.len()], offset_norm, calls_per_solve })
+    }
+
+    /// Sets the penalty of each listed term.
+    pub fn reweigh(&mut self, penalties: impl Iterator<Item = (usize, f64)>) {
+        penalties.for_each(|(term, penalty)| self.weights[term] = penalty);
+        self.inverse.reweigh(&self.weights);
+    }
+
+    /// An iterative step starts from `x`.
+    pub fn solve(&mut self, model: &mut Model<T>, b: &[T], x: &mut [T]) {
+        match &mut self.iterative {
+            Some(iterative) => {
+                iterative.improve(&mut |x, out| model.apply_normal(&self.weights, x, out), &mut *self.inverse, b, x)
+            }
+            None => {
+                model.implied_calls += self.calls_per_solve;
+                self.inverse.solve(b, x);
+            }
+        }
+    }
+
+    /// What the last solve left of the right side; `None` if solves are exact.
+    pub fn residual(&self) -> Option<f64> {
+        self.iterative.as_ref().map(ConjugateGradients::residual)
+    }
+
+    /// About how far the objective is raised by the offset's rounding, which no residual shows.
+    pub fn rounding_error(&self) -> f64 {
+        (2.0 * T::ROUNDING * self.offset_norm).powi(2) * self.inverse.mean()
+    }
+}
+
+fn reciprocal(value: f64) -> f64 {
+    if value > 0.0 { 1.0 / value } else { 0.0 }
+}

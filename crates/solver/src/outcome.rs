@@ -1,0 +1,79 @@
+use std::time::Duration;
+
+use crate::{Array, CacheUse, Precision};
+
+/// Watches and steers a solve. `()` does neither.
+pub trait Observer {
+    /// Called at every measured iteration, the first and the last among them. `solution` reads out the iterate.
+    fn progress(&mut self, _progress: &Progress, _solution: &mut dyn FnMut() -> Array) {}
+
+    /// Asked before every iteration.
+    fn is_cancelled(&self) -> bool {
+        false
+    }
+
+    /// The cores that the next iteration may use. More than one means rayon's global pool.
+    fn threads(&self) -> usize {
+        1
+    }
+}
+
+impl Observer for () {}
+
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Progress {
+    pub iteration: u64,
+    pub elapsed: Duration,
+    pub objective: f64,
+    pub primal_residual: Option<f64>,
+    pub dual_residual: Option<f64>,
+    pub penalty: Option<f64>,
+    pub gap: Option<f64>,
+    pub is_last: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Stop {
+    Converged,
+    MaxIterations,
+    TimeLimit,
+    Cancelled,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Warning {
+    pub code: &'static str,
+    pub message: String,
+}
+
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Outcome {
+    pub stop: Stop,
+    pub iterations: u64,
+    /// Applications of the observations' operators and their adjoints; an exact linear step counts as two.
+    pub operator_calls: u64,
+    /// Evaluated on the outputs.
+    pub objective: f64,
+    /// `‖Ax − y‖` over the observed entries.
+    pub residual_norm: f64,
+    /// A proven bound on the objective's relative error.
+    pub gap: Option<f64>,
+    /// Of the last iterations.
+    pub precision: Precision,
+    pub cache: CacheUse,
+    pub precompute_time: Duration,
+    pub solve_time: Duration,
+    /// `solution` first, then any of `extended`, `coefficients` and `sensitivities`.
+    pub outputs: Vec<(&'static str, Array)>,
+    pub warnings: Vec<Warning>,
+}
+
+impl Outcome {
+    pub fn output(&self, name: &str) -> Option<&Array> {
+        self.outputs.iter().find(|(known, _)| *known == name).map(|(_, array)| array)
+    }
+}

@@ -1,0 +1,104 @@
+//! Where a solve starts, and the scale that its rounding is judged on.
+
+use resolvent_numerics::{Real, vector};
+
+use crate::lower::Initial;
+use crate::model::{Model, Point};
+use crate::operator::Action;
+use crate::program::Program;
+
+impl<T: Real> Model<T> {
+    /// The given start or a first guess, with its coefficients.
+    pub fn start(&mut self, program: &Program, initial: Option<Initial>) -> Point<T> {
+        let mut point = self.zero_point();
+        match initial {
+            Some(Initial::Variable(given)) => return given.converted(),
+            Some(Initial::Coefficients(coefficients)) => {
+                point.coefficients = vector::narrowed(&coefficients);
+                self.frame.iter_mut().for_each(|frame| frame.adjoint(&point.coefficients, &mut point.signal));
+                return point;
+            }
+            Some(Initial::Signal(signal)) => point.signal = vector::narrowed(&signal),
+            None => point.signal = self.first_guess(program),
+        }
+        self.frame.iter_mut().for_each(|frame| frame.apply(&point.signal, &mut point.coefficients));
+        point
+    }
+
+    /// A first guess of the right scale: the best constant, then the best step along the residual's back-projection.
+    fn first_guess(&mut self, program: &Program) -> Vec<T> {
+        let mut guess = vec![T::ZERO; self.signal_len];
+        let stages = || program.terms.iter().filter(|term| term.observed().is_some()).flat_map(|term| &term.stages);
+        let mixes = |action: &Action| {
+            matches!(action, Action::Matrix(_) | Action::Cosine | Action::Hadamard | Action::Adjoint(_))
+        };
+        let mut misfits: Vec<Misfit<T>> = program.terms.iter().enumerate().filter_map(Misfit::new).collect();
+        let mut direction = vec![T::ONE; self.signal_len];
+        if !program.signal.complex && !program.symmetric && !stages().any(|stage| mixes(&stage.action)) {
+            self.descend(&mut misfits, &direction, &mut guess);
+        }
+        direction.fill(T::ZERO);
+        for misfit in &misfits {
+            self.terms[misfit.term].map.add_adjoint(&misfit.residual, &mut direction, &mut self.scratch);
+        }
+        self.descend(&mut misfits, &direction, &mut guess);
+        guess
+    }
+
+    /// Moves `guess` along `direction` to the least squared misfit.
+    fn descend(&mut self, misfits: &mut [Misfit<T>], direction: &[T], guess: &mut [T]) {
+        let (mut slope, mut curvature, mut targets) = (0.0, 0.0, 0.0);
+        for misfit in misfits.iter_mut() {
+            self.terms[misfit.term].map.apply(direction, &mut misfit.image);
+            misfit.seen.iter().for_each(|seen| vector::update(&mut misfit.image, seen, |value, seen| value * seen));
+            slope += vector::dot(&misfit.image, &misfit.residual);
+            curvature += vector::norm(&misfit.image).powi(2);
+            targets += vector::norm(&misfit.residual).powi(2);
+        }
+        // A direction that explains nothing may be one that the operator all but annihilates.
+        let length = slope / curvature;
+        let gain: f64 = misfits.iter().map(|misfit| misfit.gain).sum();
+        if slope * length > 1e-6 * targets && curvature > 1e-6 * gain * vector::norm(direction).powi(2) {
+            vector::add_scaled(guess, length, direction);
+            misfits.iter_mut().for_each(|misfit| vector::add_scaled(&mut misfit.residual, -length, &misfit.image));
+        }
+    }
+
+    /// The size of the objective's terms on a rough signal of the size of `point`; rounding is relative to this.
+    pub fn objective_scale(&mut self, program: &Program, point: &Point<T>) -> f64 {
+        let mut rough = point.clone();
+        for (index, value) in rough.signal.iter_mut().enumerate() {
+            *value = if index.count_ones() % 2 == 0 { *value } else { -*value };
+        }
+        let mut scale = self.evaluate_terms(&rough, |term| !term.is_fidelity).objective;
+        for (term, stated) in self.terms.iter_mut().zip(&program.terms) {
+            if let Some(observed) = stated.observed() {
+                let zeros = &mut self.image[..term.len];
+                zeros.fill(T::ZERO);
+                scale += term.function.stiffness(zeros).unwrap_or(0.0) * vector::norm(&observed.target).powi(2);
+            }
+        }
+        if scale.is_finite() { scale } else { 0.0 }
+    }
+}
+
+/// One observation's unweighted residual, while a first guess is made.
+struct Misfit<T> {
+    term: usize,
+    residual: Vec<T>,
+    image: Vec<T>,
+    seen: Option<Vec<T>>,
+    gain: f64,
+}
+
+impl<T: Real> Misfit<T> {
+    fn new((term, stated): (usize, &crate::program::Term)) -> Option<Self> {
+        let observed = stated.observed()?;
+        let len = observed.target.len();
+        let flags = |seen: &std::sync::Arc<Vec<f64>>| {
+            seen.iter().cycle().take(len).map(|&seen| T::of(f64::from(seen > 0.0))).collect()
+        };
+        let (residual, seen) = (vector::narrowed(&observed.target), observed.seen.as_ref().map(flags));
+        Some(Self { term, residual, image: vec![T::ZERO; len], seen, gain: stated.gram(false).mean() })
+    }
+}
