@@ -1,1 +1,57 @@
-fn main() {}
+//! The `resolvent` command.
+
+mod connection;
+mod demo;
+mod jobs;
+mod progress;
+mod run;
+mod serve;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+/// A reconstruction service: deblurring, inpainting, MRI, sparse recovery and unmixing.
+#[derive(Parser)]
+#[command(name = "resolvent", version)]
+enum Command {
+    /// Run the API and its workers.
+    Serve(serve::Arguments),
+    /// Solve a spec, with live progress, and write the result to a file.
+    Run(run::Arguments),
+    /// Restore a bundled photograph through the API, and write a before-and-after picture.
+    Demo(demo::Arguments),
+    /// List, show, watch, cancel and delete a server's jobs.
+    Jobs(jobs::Arguments),
+}
+
+fn main() -> ExitCode {
+    let command = Command::parse();
+    let outcome = tokio::runtime::Runtime::new().map_err(anyhow::Error::from).and_then(|runtime| {
+        let outcome = runtime.block_on(async {
+            match command {
+                Command::Serve(arguments) => serve::serve(arguments).await,
+                Command::Run(arguments) => run::run(arguments).await,
+                Command::Demo(arguments) => demo::demo(arguments).await,
+                Command::Jobs(arguments) => jobs::jobs(arguments).await,
+            }
+        });
+        // A factorisation cannot be interrupted, and nothing waits for it any more.
+        runtime.shutdown_background();
+        outcome
+    });
+    match outcome {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error)
+            if error
+                .downcast_ref()
+                .is_some_and(|error: &std::io::Error| error.kind() == std::io::ErrorKind::BrokenPipe) =>
+        {
+            ExitCode::SUCCESS
+        }
+        Err(error) => {
+            eprintln!("error: {error:#}");
+            ExitCode::FAILURE
+        }
+    }
+}

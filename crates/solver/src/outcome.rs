@@ -26,6 +26,9 @@ pub struct Progress {
     pub iteration: u64,
     pub elapsed: Duration,
     pub objective: f64,
+    pub operator_calls: u64,
+    /// Of the objective, relative, or of a bound if that is more. The solve stops when it is within the tolerance.
+    pub estimated_error: Option<f64>,
     pub primal_residual: Option<f64>,
     pub dual_residual: Option<f64>,
     pub penalty: Option<f64>,

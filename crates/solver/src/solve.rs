@@ -100,6 +100,7 @@ impl Run<'_> {
         let (mut admm, mut driver) = self.set_up::<T>(program, splitting, settings, initial, observer)?;
         driver.may_raise_precision = settings.precision.is_none() && T::ROUNDING > f64::EPSILON;
         driver.watches_bounds = true;
+        admm.model().implied_calls += self.operator_calls;
         let stop = loop {
             match driver.run(&mut admm, observer, &|point| readout.solution(point)) {
                 Exit::Stopped(stop) => break stop,
@@ -129,15 +130,16 @@ impl Run<'_> {
             driver.relative((evaluation.objective - bound).max(0.0), nearest_zero)
         });
         let gap = gap.filter(|&gap| gap <= 1e6);
-        let operator_calls = self.operator_calls + admm.model().operator_calls();
+        let operator_calls = admm.model().operator_calls();
         drop(admm);
         let outputs = readout.outputs(&point);
         if outputs.iter().any(|(_, array)| array.parts().flatten().any(|value| !value.is_finite())) {
             return Err(Error::diverged());
         }
-        observer.progress(&Progress { gap, is_last: true, ..driver.progress(evaluation.objective) }, &mut || {
-            outputs[0].1.clone()
-        });
+        observer.progress(
+            &Progress { gap, is_last: true, ..driver.progress(evaluation.objective, operator_calls) },
+            &mut || outputs[0].1.clone(),
+        );
         Ok(Attempt::Finished(Box::new(Outcome {
             stop,
             iterations: driver.iteration,
@@ -221,8 +223,7 @@ fn unfinished<T: Real>(stop: Stop, driver: &Driver<T>) -> Option<Warning> {
         Stop::TimeLimit => ("time_limit", "`time_limit`"),
         Stop::Converged | Stop::Cancelled => return None,
     };
-    let error =
-        driver.relative(driver.last.error, driver.last.candidate.objective).max(driver.last.candidate.violation);
+    let error = driver.estimated_error();
     let estimate =
         if error.is_normal() { format!(", with an estimated relative error of {error:.1e}") } else { String::new() };
     let message = format!(

@@ -111,7 +111,8 @@ impl<'a, T: Real> Driver<'a, T> {
             if has_converged || is_final {
                 return Exit::Stopped(if has_converged { Stop::Converged } else { Stop::MaxIterations });
             }
-            observer.progress(&self.progress(candidate.objective), &mut || read(algorithm.candidate()));
+            let progress = self.progress(candidate.objective, algorithm.model().operator_calls());
+            observer.progress(&progress, &mut || read(algorithm.candidate()));
             self.next_measured = iteration + self.pause(shortfall);
             if let Some(exit) = self.trouble(error) {
                 return exit;
@@ -119,10 +120,27 @@ impl<'a, T: Real> Driver<'a, T> {
         }
     }
 
-    pub fn progress(&self, objective: f64) -> Progress {
+    /// The last measurement's relative error, or its excess over a bound if that is more.
+    pub fn estimated_error(&self) -> f64 {
+        self.relative(self.last.error, self.last.candidate.objective).max(self.last.candidate.violation)
+    }
+
+    pub fn progress(&self, objective: f64, operator_calls: u64) -> Progress {
         let Measurement { primal_residual, dual_residual, penalty, .. } = self.last;
         let (iteration, elapsed) = (self.iteration, self.started.elapsed());
-        Progress { iteration, elapsed, objective, primal_residual, dual_residual, penalty, gap: None, is_last: false }
+        let estimated_error = Some(self.estimated_error()).filter(|error| error.is_finite());
+        Progress {
+            iteration,
+            elapsed,
+            objective,
+            operator_calls,
+            estimated_error,
+            primal_residual,
+            dual_residual,
+            penalty,
+            gap: None,
+            is_last: false,
+        }
     }
 
     fn interruption(&self, observer: &dyn Observer) -> Option<Stop> {

@@ -1,0 +1,64 @@
+//! NumPy's `.npy`.
+
+use npyz::{DType, NpyHeader, Order};
+
+use crate::{Array, Dtype, Error, ReadOptions};
+
+pub(crate) const MAGIC: &[u8] = b"\x93NUMPY";
+
+/// NumPy's own limit on a header that it will parse.
+const LONGEST_HEADER: usize = 10_000;
+/// The header's parser recurses, and a plain array's header has one dictionary and one tuple.
+const MOST_BRACKETS: usize = 2;
+
+pub(crate) fn read(bytes: &[u8], options: &ReadOptions) -> Result<Array, Error> {
+    let damaged = |cause: &str| Error::Unreadable(format!("the .npy file is damaged: {cause}; save it again"));
+    let not_numbers = || {
+        Error::Unreadable(
+            "the .npy file holds objects, text or records, not numbers; save it with `.astype(float)`".into(),
+        )
+    };
+    let text = match bytes[MAGIC.len()..] {
+        [1, _, low, high, ..] => bytes[10..].get(..usize::from(u16::from_le_bytes([low, high]))),
+        [_, _, a, b, c, d, ..] => bytes[12..].get(..u32::from_le_bytes([a, b, c, d]) as usize),
+        _ => None,
+    };
+    let text = text
+        .filter(|text| text.len() <= LONGEST_HEADER)
+        .ok_or_else(|| damaged("its header is cut short or too long"))?;
+    if text.iter().filter(|byte| b"([{".contains(byte)).count() > MOST_BRACKETS
+        || text.windows(3).any(|code| code == b"'|O")
+    {
+        return Err(not_numbers());
+    }
+    let mut values = bytes;
+    let header =
+        NpyHeader::from_reader(&mut values).map_err(|_| damaged("its header does not describe an array of numbers"))?;
+    let DType::Plain(code) = header.dtype() else { return Err(not_numbers()) };
+    let code = code.to_string();
+    let dtype = Dtype::named(&code[1..]).ok_or_else(not_numbers)?;
+    let mut shape: Vec<usize> = header.shape().iter().map(|&side| side as usize).collect();
+    let needed = options.checked_len(&shape)?.saturating_mul(dtype.size());
+    let cut_short =
+        || damaged(&format!("shape {shape:?} takes {needed} bytes, but {} follow the header", values.len()));
+    let values = values.get(..needed).ok_or_else(cut_short)?.to_vec();
+    if header.order() == Order::Fortran {
+        shape.reverse();
+    }
+    let mut array = Array::new(shape, dtype, values)?;
+    if code.starts_with('>') {
+        array.swap_bytes();
+    }
+    let reversed: Vec<usize> = (0..array.shape.len()).rev().collect();
+    Ok(if header.order() == Order::Fortran { array.permuted(&reversed) } else { array })
+}
+
+pub(crate) fn write(array: &Array) -> Vec<u8> {
+    let sides: String = array.shape.iter().map(|side| format!("{side},")).collect();
+    let order = if array.dtype.size() == 1 { '|' } else { '<' };
+    let text = format!("{{'descr': '{order}{}', 'fortran_order': False, 'shape': ({sides}), }}", array.dtype.code());
+    // The values start at a multiple of 64 bytes.
+    let width = (text.len() + 11).next_multiple_of(64) - 11;
+    let text = format!("{text:width$}\n");
+    [MAGIC, &[1, 0], &(text.len() as u16).to_le_bytes(), text.as_bytes(), &array.bytes].concat()
+}

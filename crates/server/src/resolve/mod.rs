@@ -1,0 +1,149 @@
+//! From a posted spec to a checked, planned problem. All of it blocks.
+//!
+//! Inside, pointers use the standard spellings and treat every one-or-many as a list; errors are pointed back into the
+//! posted document on the way out.
+
+mod inputs;
+mod operators;
+mod problem;
+mod registered;
+mod regularisers;
+mod settings;
+
+use inputs::Inputs;
+pub(crate) use inputs::Part;
+use registered::Origins;
+use resolvent_solver::{self as solver, LinearSolve, Prepared};
+use resolvent_spec::{ArraySource, Code, Domain, Json, OperatorSpec, Plan, Spec, Warning, Wire};
+use resolvent_store::Blob;
+
+use crate::config::in_units;
+use crate::failure::{Failure, Result};
+use crate::service::Service;
+use crate::worker::Reference;
+
+pub(crate) struct ResolvedJob {
+    /// With defaults filled in and arrays as ids.
+    pub spec: Spec,
+    pub prepared: Prepared,
+    pub plan: Plan,
+    pub warnings: Vec<Warning>,
+    pub weights: Vec<f64>,
+    /// Of the solution.
+    pub channel_axis: Option<usize>,
+    pub reference: Option<Reference>,
+    pub arrays: Arrays,
+}
+
+pub(crate) struct ResolvedOperator {
+    pub spec: OperatorSpec,
+    pub operators: Vec<solver::Operator>,
+    pub arrays: Arrays,
+}
+
+/// The arrays of a spec.
+pub(crate) struct Arrays {
+    pub ids: Vec<String>,
+    /// Those that came with it.
+    pub blobs: Vec<Blob>,
+    /// As they were given, in the order of [`Wire::arrays`].
+    pub originals: Vec<ArraySource>,
+}
+
+impl From<Inputs<'_>> for Arrays {
+    fn from(inputs: Inputs) -> Self {
+        Self { ids: inputs.ids(), blobs: inputs.blobs, originals: inputs.originals }
+    }
+}
+
+pub(crate) fn job(service: &Service, posted: &Json, parts: Vec<Part>) -> Result<ResolvedJob> {
+    let (spec, mut origins) = (Spec::read(posted, "")?, Origins::default());
+    plan_job(service, spec, parts, &mut origins).map_err(|error| origins.relocate(error, posted))
+}
+
+pub(crate) fn operator(service: &Service, posted: &Json, parts: Vec<Part>) -> Result<ResolvedOperator> {
+    let (mut spec, mut origins) = (OperatorSpec::read(posted, "")?, Origins::default());
+    let check = || {
+        origins.expand(service, "/operator".into(), &mut spec.operator)?;
+        let inputs = Inputs::gather(service, &mut spec, parts)?;
+        // The defaults stay out of the registered spec, so that each job is told what they did.
+        let operators = operators::chain(&mut spec.operator.clone(), &inputs)?;
+        if let Some(shape) = &spec.shape {
+            let mut solution = resolvent_spec::ArrayInfo::default();
+            (solution.shape, solution.dtype) = (shape.clone(), "complex128".into());
+            service.check_fits(&solution).map_err(|error| error.at("/shape"))?;
+        }
+        solver::precompute(&operators, spec.shape.as_deref(), None)?;
+        Ok(ResolvedOperator { spec, operators, arrays: inputs.into() })
+    };
+    check().map_err(|error| origins.relocate(error, posted))
+}
+
+fn plan_job(service: &Service, mut spec: Spec, parts: Vec<Part>, origins: &mut Origins) -> Result<ResolvedJob> {
+    for (pointer, chain) in spec.chains_mut() {
+        origins.expand(service, pointer, chain)?;
+    }
+    let inputs = Inputs::gather(service, &mut spec, parts)?;
+    let problem = problem::problem(&mut spec, &inputs)?;
+    let prepared = solver::prepare(&problem, &settings::settings(&mut spec.solver, &inputs, &service.config)?)?;
+    let planned = prepared.plan();
+    if planned.memory_bytes > service.config.memory_bytes {
+        let (needed, limit) = (in_units(planned.memory_bytes), in_units(service.config.memory_bytes));
+        let detail = format!(
+            "the job needs about {needed} and the server allows {limit}; solve a smaller part, or raise --memory"
+        );
+        return Err(Failure::new(Code::TooLarge, detail));
+    }
+    spec.domain = Some(if planned.is_complex { Domain::Complex } else { Domain::Real });
+    spec.shape = Some(planned.solution_shape.clone());
+    for stated in spec.regulariser.iter_mut().flat_map(|listed| listed.iter_mut()) {
+        regularisers::fill_wavelet(stated, &planned.spatial_shape);
+    }
+    let reference =
+        Reference::new(inputs.optional(&spec.reference, "/reference")?, spec.reference_peak, &problem, planned)?;
+    let warnings = planned.warnings.iter().map(warning).chain(inputs.unused_parts()).collect();
+    Ok(ResolvedJob {
+        plan: plan(planned),
+        weights: problem.regularisers.iter().map(|regulariser| regulariser.weight).collect(),
+        channel_axis: problem
+            .channel_axis
+            .and_then(|axis| axis.checked_rem_euclid(planned.solution_shape.len() as isize))
+            .map(|axis| axis as usize),
+        arrays: inputs.into(),
+        spec,
+        prepared,
+        warnings,
+        reference,
+    })
+}
+
+fn plan(planned: &solver::Plan) -> Plan {
+    let linear_solve = match planned.linear_solve {
+        LinearSolve::Diagonal => "diagonal",
+        LinearSolve::Fft => "fft",
+        LinearSolve::Eigenbasis => "eigenbasis",
+        LinearSolve::Projection => "projection",
+        LinearSolve::ConjugateGradients => "cg",
+        _ => "none",
+    };
+    let mut plan = Plan::default();
+    (plan.algorithm, plan.linear_solve) = ("admm".into(), linear_solve.into());
+    (plan.precision, plan.memory_bytes) = (precision_name(planned.precision).into(), planned.memory_bytes);
+    plan
+}
+
+pub(crate) fn precision_name(precision: solver::Precision) -> &'static str {
+    match precision {
+        solver::Precision::Single => "float32",
+        solver::Precision::Double => "float64",
+    }
+}
+
+pub(crate) fn warning(warning: &solver::Warning) -> Warning {
+    Warning::new(warning.code, &warning.message)
+}
+
+/// For a variant that the spec crate has and this one has not been taught.
+fn unsupported(pointer: &str) -> Failure {
+    Failure::new(Code::Unsupported, "this server cannot solve this; use a newer release").at(pointer)
+}

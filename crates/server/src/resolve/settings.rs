@@ -1,0 +1,40 @@
+//! The spec's `solver` as the solver's settings. Defaults are written into the spec on the way.
+
+use std::time::Duration;
+
+use resolvent_solver::{self as solver, Settings};
+use resolvent_spec::{ApiError, OrAuto, Precision, Solver};
+
+use super::inputs::Inputs;
+use crate::Config;
+use crate::failure::Result;
+
+pub(super) fn settings(stated: &mut Solver, inputs: &Inputs, config: &Config) -> Result<Settings> {
+    let (mut settings, most) = (Settings::default(), config.max_iterations);
+    settings.tolerance = *stated.tolerance.get_or_insert(settings.tolerance);
+    settings.max_iterations = *stated.max_iterations.get_or_insert(settings.max_iterations.min(most) as usize) as u64;
+    if settings.max_iterations > most {
+        let detail =
+            format!("`max_iterations` is {}, over the server's limit; give {most} or fewer", settings.max_iterations);
+        return Err(ApiError::invalid("/solver/max_iterations", detail).into());
+    }
+    if let Some(seconds) = stated.time_limit {
+        if seconds <= 0.0 {
+            return Err(ApiError::invalid(
+                "/solver/time_limit",
+                format!("`time_limit` is {seconds}; give seconds above 0"),
+            )
+            .into());
+        }
+        settings.time_limit = Duration::try_from_secs_f64(seconds).ok();
+    }
+    settings.precision = match stated.precision {
+        Precision::Float32 => Some(solver::Precision::Single),
+        Precision::Float64 => Some(solver::Precision::Double),
+        _ => None,
+    };
+    [settings.penalty, settings.relaxation] =
+        [stated.penalty, stated.relaxation].map(|value| value.and_then(OrAuto::given));
+    settings.initial = inputs.optional(&stated.initial, "/solver/initial")?;
+    Ok(settings)
+}

@@ -1,0 +1,75 @@
+//! Uploading, reading and deleting arrays.
+
+use axum::Json;
+use axum::extract::{Path, State};
+use axum::http::{StatusCode, Uri, header};
+use axum::response::{IntoResponse, Response};
+use resolvent_spec::ArrayInfo;
+
+use super::body::FileBody;
+use super::parameters::Parameters;
+use super::{Shared, download};
+use crate::arrays::blob_of;
+use crate::failure::Result;
+
+/// Upload an array
+///
+/// The body is a file, recognised by its content. The same values get the same id.
+#[utoipa::path(
+    post, path = "/v1/arrays", tag = "arrays",
+    params(("variable" = Option<String>, Query, description = "Picks from a container")),
+    request_body(content((ref("#/components/schemas/File") = "application/octet-stream"))),
+    responses((status = 201, description = "The array is stored", body = ArrayInfo, headers(("Location" = String)))),
+)]
+pub(super) async fn upload_array(
+    State(service): Shared,
+    uri: Uri,
+    FileBody(file): FileBody,
+) -> Result<impl IntoResponse> {
+    let options = service.read_options(Parameters::new(&uri, &["variable"])?.get("variable").map(str::to_owned));
+    let decoding = service.compute(move |_| {
+        let array = resolvent_formats::read(&file, &options)?;
+        drop(file);
+        Ok(blob_of(&array))
+    });
+    let blob = decoding.await?;
+    let info = blob.info.clone();
+    service.store.put_array(blob).await?;
+    Ok((StatusCode::CREATED, [(header::LOCATION, format!("/v1/arrays/{}", info.id))], Json(info)))
+}
+
+/// Describe an array
+#[utoipa::path(
+    get, path = "/v1/arrays/{id}", tag = "arrays",
+    params(("id" = String, Path)),
+    responses((status = 200, description = "Its shape and type", body = ArrayInfo)),
+)]
+pub(super) async fn get_array(State(service): Shared, Path(id): Path<String>) -> Result<Json<ArrayInfo>> {
+    Ok(Json(service.store.array_info(&id).await?))
+}
+
+/// Download an array
+///
+/// A sparse array comes back dense.
+#[utoipa::path(
+    get, path = "/v1/arrays/{id}/data", tag = "arrays",
+    params(("id" = String, Path), download::FormatQuery),
+    responses(download::File),
+)]
+pub(super) async fn get_array_data(State(service): Shared, Path(id): Path<String>, uri: Uri) -> Result<Response> {
+    download::file(&service, service.store.array_info(&id).await?, &id, &uri).await
+}
+
+/// Delete an array
+///
+/// Refused with 409 while a stored job or a registered operator uses it.
+#[utoipa::path(
+    delete, path = "/v1/arrays/{id}", tag = "arrays",
+    params(("id" = String, Path)),
+    responses((status = 204, description = "The array is gone")),
+)]
+pub(super) async fn delete_array(State(service): Shared, Path(id): Path<String>) -> Result<StatusCode> {
+    service.store.delete_array(&id).await?;
+    service.hot_arrays.forget(&id);
+    Ok(StatusCode::NO_CONTENT)
+}

@@ -1,0 +1,64 @@
+//! A stored array as a file.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use axum::http::{Uri, header};
+use axum::response::{AppendHeaders, IntoResponse, Response};
+use resolvent_formats::Format;
+use resolvent_spec::ArrayInfo;
+use utoipa::openapi::header::HeaderBuilder;
+use utoipa::openapi::path::{ParameterBuilder, ParameterIn};
+use utoipa::openapi::{self, Content, ObjectBuilder, RefOr, ResponseBuilder, ResponsesBuilder, Type};
+use utoipa::{IntoParams, IntoResponses};
+
+use super::parameters::Parameters;
+use crate::failure::Result;
+use crate::service::Service;
+
+const LOSS: &str = "resolvent-loss";
+
+pub(super) async fn file(service: &Arc<Service>, info: ArrayInfo, name: &str, uri: &Uri) -> Result<Response> {
+    let format = Format::named(Parameters::new(uri, &["format"])?.get("format").unwrap_or("npy"))?;
+    let writing = service.compute(move |service| {
+        let array = service.stored_array(&info.id)?;
+        if array.positions().is_some() || format != Format::Npy {
+            service.check_fits(&info)?;
+        }
+        Ok(format.write(&array)?)
+    });
+    let written = writing.await?;
+    let disposition = format!("attachment; filename=\"{name}.{}\"", format.extension());
+    let headers = [(header::CONTENT_TYPE, format.media_type().to_owned()), (header::CONTENT_DISPOSITION, disposition)];
+    Ok((headers, AppendHeaders(written.loss.map(|loss| (LOSS, loss))), written.bytes).into_response())
+}
+
+/// The `format` parameter, for the contract.
+pub(super) struct FormatQuery;
+
+impl IntoParams for FormatQuery {
+    fn into_params(_: impl Fn() -> Option<ParameterIn>) -> Vec<openapi::path::Parameter> {
+        let names =
+            ObjectBuilder::new().schema_type(Type::String).enum_values(Some(Format::all().map(Format::extension)));
+        vec![
+            ParameterBuilder::new()
+                .name("format")
+                .parameter_in(ParameterIn::Query)
+                .schema(Some(names.default(Some("npy".into()))))
+                .build(),
+        ]
+    }
+}
+
+/// The reply, for the contract.
+pub(super) struct File;
+
+impl IntoResponses for File {
+    fn responses() -> BTreeMap<String, RefOr<openapi::Response>> {
+        let loss =
+            HeaderBuilder::new().description(Some("What the format could not keep, such as values that a PNG clips"));
+        let reply = ResponseBuilder::new().description("The array as a file").header(LOSS, loss.build());
+        let reply = Format::all().fold(reply, |reply, format| reply.content(format.media_type(), Content::default()));
+        ResponsesBuilder::new().response("200", reply).build().into()
+    }
+}

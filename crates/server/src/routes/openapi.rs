@@ -1,0 +1,59 @@
+//! The contract, generated from the routes and the wire types.
+
+use axum::http::header;
+use axum::response::IntoResponse;
+use resolvent_spec::{ApiError, OperatorSpec, Progress, Schemas, Spec, Wire};
+use serde_json::json;
+use utoipa::OpenApi;
+use utoipa::openapi::{Content, Ref, ResponseBuilder};
+
+use crate::failure::{Failure, PROBLEM_JSON, Result};
+
+#[derive(OpenApi)]
+#[openapi(
+    info(
+        title = "Resolvent",
+        description = "A reconstruction service: post a job spec, follow its events, download the result."
+    ),
+    components(schemas(ApiError, Progress))
+)]
+struct Base;
+
+/// The text of `openapi.yaml`.
+pub fn openapi_yaml() -> std::result::Result<String, Box<dyn std::error::Error + Send + Sync>> {
+    let mut api = Base::openapi().merge_from(super::documented().into_openapi());
+    let mut schemas = Schemas::new();
+    Spec::schema(&mut schemas);
+    OperatorSpec::schema(&mut schemas);
+    let file = json!({"type": "string", "format": "binary"});
+    let spec =
+        json!({"type": "string", "description": "The JSON, in which `{\"part\": NAME}` stands for each other part."});
+    schemas.insert(
+        "Multipart",
+        json!({"type": "object", "required": ["spec"], "properties": {"spec": spec}, "additionalProperties": file}),
+    );
+    schemas.insert("File", file);
+    for (name, schema) in schemas {
+        api.components.get_or_insert_default().schemas.insert(name.to_owned(), serde_json::from_value(schema)?);
+    }
+    let problem = Content::new(Some(Ref::from_schema_name("ApiError")));
+    let refusal = ResponseBuilder::new()
+        .description("A refusal, with its cause and its mend")
+        .content(PROBLEM_JSON, problem)
+        .build();
+    for operation in
+        api.paths.paths.values_mut().flat_map(|path| [&mut path.get, &mut path.post, &mut path.delete]).flatten()
+    {
+        operation.responses.responses.insert("default".into(), refusal.clone().into());
+    }
+    Ok(api.to_yaml()?)
+}
+
+/// This contract
+#[utoipa::path(
+    get, path = "/openapi.yaml", tag = "service",
+    responses((status = 200, description = "OpenAPI 3.1", body = String, content_type = "application/yaml")),
+)]
+pub(super) async fn contract() -> Result<impl IntoResponse> {
+    Ok(([(header::CONTENT_TYPE, "application/yaml")], openapi_yaml().map_err(Failure::internal)?))
+}

@@ -1,0 +1,145 @@
+//! SQLite in WAL mode. One thread writes, and commits together whatever arrived during the last commit.
+
+use std::sync::{Arc, Mutex, mpsc};
+use std::thread::JoinHandle;
+use std::time::Duration;
+
+use rusqlite::Connection;
+use tokio::sync::oneshot;
+
+use super::folder::Folder;
+use super::{arrays, blocking, locked};
+use crate::{Error, Result};
+
+const MOST_PER_COMMIT: usize = 256;
+const MOST_IDLE_READERS: usize = 8;
+
+/// What a change must survive before it is reported.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Survives {
+    /// The process being killed; it costs no sync.
+    Crash,
+    PowerLoss,
+}
+
+/// A change in progress.
+pub(super) struct Transaction<'a> {
+    pub sql: &'a Connection,
+    pub folder: &'a Folder,
+    /// Arrays whose files go after the commit, unless they then have a row.
+    pub loose_files: &'a mut Vec<String>,
+}
+
+/// Tells the caller how the commit went.
+type Report = Box<dyn FnOnce(Result<()>)>;
+/// Makes a change, and says whether to keep it.
+type Change = Box<dyn FnOnce(&mut Transaction) -> (bool, Report) + Send>;
+
+pub(super) struct Database {
+    pub folder: Arc<Folder>,
+    changes: Option<mpsc::Sender<(Survives, Change)>>,
+    writer: Option<JoinHandle<()>>,
+    readers: Arc<Mutex<Vec<Connection>>>,
+}
+
+impl From<rusqlite::Error> for Error {
+    fn from(error: rusqlite::Error) -> Self {
+        Self::Unavailable(format!("the database failed: {error}"))
+    }
+}
+
+impl From<serde_json::Error> for Error {
+    fn from(error: serde_json::Error) -> Self {
+        Self::Unavailable(format!("a record in the database is damaged: {error}"))
+    }
+}
+
+fn connect(folder: &Folder) -> Result<Connection> {
+    let sql = Connection::open(folder.database())?;
+    sql.busy_timeout(Duration::from_secs(10))?;
+    sql.set_prepared_statement_cache_capacity(64);
+    Ok(sql)
+}
+
+impl Database {
+    pub fn open(folder: Folder) -> Result<Self> {
+        let (sql, folder) = (connect(&folder)?, Arc::new(folder));
+        sql.execute_batch("PRAGMA auto_vacuum = FULL; PRAGMA journal_mode = WAL; PRAGMA journal_size_limit = 8388608")?;
+        sql.execute_batch(include_str!("schema.sql"))?;
+        arrays::remove_files_without_rows(&sql, &folder, &folder.array_ids()?);
+        let ((changes, arriving), files) = (mpsc::channel(), folder.clone());
+        let writer = std::thread::Builder::new().name("store".into()).spawn(move || {
+            while let Ok(first) = arriving.recv() {
+                commit(&sql, &files, std::iter::once(first).chain(arriving.try_iter().take(MOST_PER_COMMIT)).collect());
+            }
+        })?;
+        Ok(Self { folder, changes: Some(changes), writer: Some(writer), readers: Arc::default() })
+    }
+
+    pub async fn write<T: Send + 'static>(
+        &self,
+        survives: Survives,
+        change: impl FnOnce(&mut Transaction) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        let (reply, replied) = oneshot::channel();
+        let change: Change = Box::new(move |transaction| {
+            let outcome = change(transaction);
+            (outcome.is_ok(), Box::new(move |committed| _ = reply.send(committed.and(outcome))))
+        });
+        self.changes.iter().zip([change]).for_each(|(changes, change)| _ = changes.send((survives, change)));
+        replied.await.unwrap_or_else(|_| Err(Error::Unavailable("the database cannot be written".into())))
+    }
+
+    pub async fn read<T: Send + 'static>(
+        &self,
+        query: impl FnOnce(&Connection) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        let (readers, folder) = (self.readers.clone(), self.folder.clone());
+        blocking(move || {
+            let idle = locked(&readers).pop();
+            let sql = idle.map_or_else(|| connect(&folder), Ok)?;
+            let outcome = query(&sql);
+            let mut readers = locked(&readers);
+            if readers.len() < MOST_IDLE_READERS {
+                readers.push(sql);
+            }
+            outcome
+        })
+        .await
+    }
+}
+
+impl Drop for Database {
+    fn drop(&mut self) {
+        self.changes = None;
+        _ = self.writer.take().map(JoinHandle::join);
+    }
+}
+
+/// A change that fails is undone alone; if the commit fails, all are told.
+fn commit(sql: &Connection, folder: &Folder, changes: Vec<(Survives, Change)>) {
+    let run = |statement: &str| sql.prepare_cached(statement)?.execute([]).map(drop);
+    let must_sync = changes.iter().any(|(survives, _)| *survives == Survives::PowerLoss);
+    let (mut reports, mut loose_files) = (Vec::new(), Vec::new());
+    let committed = (|| {
+        sql.execute_batch(if must_sync { "PRAGMA synchronous = FULL" } else { "PRAGMA synchronous = NORMAL" })?;
+        run("BEGIN IMMEDIATE")?;
+        for (_, change) in changes {
+            run("SAVEPOINT change")?;
+            let (is_kept, report) = change(&mut Transaction { sql, folder, loose_files: &mut loose_files });
+            reports.push(report);
+            if !is_kept {
+                run("ROLLBACK TO change")?;
+            }
+            run("RELEASE change")?;
+        }
+        run("COMMIT")
+    })()
+    .map_err(Error::from);
+    if let Err(error) = &committed {
+        tracing::error!(%error, "a commit failed");
+        _ = run("ROLLBACK");
+    }
+    arrays::remove_files_without_rows(sql, folder, &loose_files);
+    reports.into_iter().for_each(|report| report(committed.clone()));
+}
