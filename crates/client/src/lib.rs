@@ -66,7 +66,8 @@ impl Client {
         let url = Url::parse(&base).ok().filter(|url| matches!(url.scheme(), "http" | "https"));
         let url = url.ok_or_else(|| Error::Address(address.into()))?;
         // It fails only if the program has already chosen a provider.
-        _ = rustls::crypto::ring::default_provider().install_default();
+        #[expect(deprecated, reason = "ring lacks post-quantum key exchange, but it builds with a C compiler alone")]
+        let _ = rustls::crypto::ring::default_provider().install_default();
         let mut builder = reqwest::Client::builder().connect_timeout(Duration::from_secs(10));
         if url.scheme() == "http" {
             // A small container has no certificates to load.

@@ -15,10 +15,6 @@ pub(crate) struct Space {
 }
 
 impl Space {
-    pub fn flat(parts: usize, len: usize) -> Self {
-        Self { parts, channels: 1, grid: vec![len] }
-    }
-
     pub fn pixels(&self) -> usize {
         self.grid.iter().product()
     }

@@ -105,10 +105,6 @@ impl RealMatrix {
         }
     }
 
-    pub fn summary(&self) -> Summary {
-        self.source.summary()
-    }
-
     /// The mean of the diagonal of `AᵀA`.
     pub fn mean_gain(&self) -> f64 {
         self.source.summary().sum_of_squares / self.block[1] as f64

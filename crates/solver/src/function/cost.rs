@@ -95,10 +95,6 @@ pub(crate) struct Weights {
 }
 
 impl Weights {
-    pub fn uniform(scale: f64) -> Self {
-        Self { scale, each: None }
-    }
-
     /// One for every entry of `space`.
     pub fn spread<T: Real>(&self, space: &Space) -> Vec<T> {
         match &self.each {

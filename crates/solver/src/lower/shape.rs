@@ -94,6 +94,8 @@ fn inferred(observation: &Observation, channel_axis: Option<isize>, complex: boo
     let mut shape = observation.data.shape().to_vec();
     // What an unknown boundary has added on the way back.
     let mut added: Vec<[usize; 2]> = Vec::new();
+    // Several sizes downsample to the same one, so a matrix before that knows better.
+    let mut is_guessed = false;
     for (index, operator) in observation.operators.iter().enumerate().rev() {
         let within = |error: Error| error.within(&format!("{path}/operator/{index}"));
         let layout = |shape: &[usize]| layout_of(shape.to_vec(), channel_axis, complex);
@@ -102,7 +104,7 @@ fn inferred(observation: &Observation, channel_axis: Option<isize>, complex: boo
             Operator::Matrix(matrix) => {
                 let ([rows, columns], axis) =
                     (matrix.checked_shape("/matrix").map_err(within)?, layout(&shape)?.main_axis());
-                if shape[axis] != rows {
+                if shape[axis] != rows && !is_guessed {
                     let message = format!(
                         "the matrix has shape [{rows}, {columns}], but its output has shape {shape:?}, with {} along axis {axis}; \
                          give the matrix that many rows, or set `channel_axis` to the axis that it acts along",
@@ -123,7 +125,7 @@ fn inferred(observation: &Observation, channel_axis: Option<isize>, complex: boo
                 let factors = chain::per_axis("/factor", factors, output.grid().len()).map_err(within)?;
                 let grid: Vec<usize> =
                     output.grid().iter().zip(factors).map(|(len, factor)| len.saturating_mul(factor)).collect();
-                shape = output.with_grid(&grid).shape;
+                (shape, is_guessed) = (output.with_grid(&grid).shape, true);
             }
             Operator::Fourier(fourier) if fourier.sensitivities.is_some() => {
                 if shape.len() < 2 {
