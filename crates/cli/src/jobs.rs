@@ -10,25 +10,30 @@ use crate::progress;
 pub struct Arguments {
     #[command(subcommand)]
     action: Option<Action>,
+    #[command(flatten)]
+    listing: Listing,
     /// The server to ask.
     #[arg(long, global = true, env = "RESOLVENT_SERVER", value_name = "URL", default_value = "http://127.0.0.1:8080")]
     server: String,
 }
 
+#[derive(clap::Args)]
+struct Listing {
+    /// List only jobs in this state.
+    #[arg(long, global = true, value_parser = state)]
+    state: Option<State>,
+    /// List only jobs with this label, as `key=value` or `key`; may be repeated.
+    #[arg(long, global = true)]
+    label: Vec<String>,
+    /// The most jobs to list.
+    #[arg(long, global = true, default_value_t = 20)]
+    limit: usize,
+}
+
 #[derive(clap::Subcommand)]
 enum Action {
     /// List jobs, newest first (the default).
-    List {
-        /// Only jobs in this state.
-        #[arg(long, value_parser = state)]
-        state: Option<State>,
-        /// Only jobs with this label, as `key=value` or `key`; may be repeated.
-        #[arg(long)]
-        label: Vec<String>,
-        /// The most jobs to list.
-        #[arg(long, default_value_t = LISTED)]
-        limit: usize,
-    },
+    List,
     /// Print a job as JSON.
     Show { id: Uuid },
     /// Show a job's progress until it ends.
@@ -39,8 +44,6 @@ enum Action {
     Delete { id: Uuid },
 }
 
-const LISTED: usize = 20;
-
 fn state(name: &str) -> Result<State, String> {
     let found = State::ALL.into_iter().find(|state| state.name() == name);
     found.ok_or_else(|| format!("give one of {}", State::ALL.map(State::name).join(", ")))
@@ -48,8 +51,9 @@ fn state(name: &str) -> Result<State, String> {
 
 pub async fn jobs(arguments: Arguments) -> anyhow::Result<()> {
     let (client, mut out) = (Client::new(&arguments.server)?, std::io::stdout());
-    match arguments.action.unwrap_or(Action::List { state: None, label: Vec::new(), limit: LISTED }) {
-        Action::List { state, label, limit } => {
+    match arguments.action.unwrap_or(Action::List) {
+        Action::List => {
+            let Listing { state, label, limit } = arguments.listing;
             let (mut query, mut left) = (JobQuery::default(), limit);
             (query.state, query.labels) = (state, label);
             while left > 0 {

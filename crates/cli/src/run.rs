@@ -68,8 +68,16 @@ pub fn write_whole(path: &Path, bytes: &[u8]) -> anyhow::Result<()> {
 }
 
 async fn upload_files(client: &Client, spec: &mut Spec, folder: &Path) -> anyhow::Result<()> {
-    for (pointer, source) in spec.arrays() {
-        let ArraySource::File(named) = source else { continue };
+    let mut sources = spec.arrays();
+    while let Some((pointer, source)) = sources.pop() {
+        let named = match source {
+            ArraySource::File(named) => named.clone(),
+            ArraySource::Sparse(entries) => {
+                entries.find_arrays(&pointer, &mut sources);
+                continue;
+            }
+            _ => continue,
+        };
         let path = folder.join(&named.file);
         let context = || format!("{} (at {pointer})", path.display());
         let bytes = std::fs::read(&path).with_context(|| format!("{} cannot be read", context()))?;

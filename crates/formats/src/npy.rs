@@ -36,7 +36,12 @@ pub(crate) fn read(bytes: &[u8], options: &ReadOptions) -> Result<Array, Error> 
         NpyHeader::from_reader(&mut values).map_err(|_| damaged("its header does not describe an array of numbers"))?;
     let DType::Plain(code) = header.dtype() else { return Err(not_numbers()) };
     let code = code.to_string();
-    let dtype = Dtype::named(&code[1..]).ok_or_else(not_numbers)?;
+    let unknown = || {
+        Error::Unreadable(format!(
+            "the .npy file's dtype {code} is not one that can be read; save it with `.astype(float)`"
+        ))
+    };
+    let dtype = Dtype::named(&code[1..]).ok_or_else(unknown)?;
     let mut shape: Vec<usize> = header.shape().iter().map(|&side| side as usize).collect();
     let needed = options.checked_len(&shape)?.saturating_mul(dtype.size());
     let cut_short =

@@ -11,6 +11,7 @@ pub mod filter;
 pub mod parallel;
 mod real;
 mod scratch;
+pub mod span;
 pub mod vector;
 
 pub use num_complex::Complex;

@@ -85,6 +85,17 @@ fn widened(array: &formats::Array) -> Result<Array> {
     }
 }
 
+impl Service {
+    /// Drops from memory those of these arrays that are not stored any more.
+    pub async fn forget_deleted(&self, ids: Vec<String>) {
+        for id in ids {
+            if self.hot_arrays.0.contains_key(&id) && self.store.array_info(&id).await.is_err() {
+                self.hot_arrays.forget(&id);
+            }
+        }
+    }
+}
+
 /// These block.
 impl Service {
     pub fn read_options(&self, variable: Option<String>) -> ReadOptions {

@@ -81,6 +81,10 @@ impl Array {
         })
     }
 
+    pub(crate) fn is_finite(&self) -> bool {
+        self.parts().all(|part| resolvent_numerics::vector::sum([part], |[value]| value * 0.0) == 0.0)
+    }
+
     pub(crate) fn summary(&self) -> Summary {
         *self.0.summary.get_or_init(|| Summary::of(self.parts().flatten().copied()))
     }

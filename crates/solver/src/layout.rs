@@ -110,6 +110,21 @@ impl Layout {
         }
     }
 
+    /// Refuses a size that would pass `limit` at so many bytes an entry.
+    pub fn check_memory(&self, bytes_per_entry: u64, limit: u64) -> Result<()> {
+        self.check_size("")?;
+        let (needed, mebibytes) =
+            (self.space().len() as u64 * bytes_per_entry, |bytes: u64| bytes as f64 / f64::from(1 << 20));
+        if needed <= limit {
+            return Ok(());
+        }
+        let (shape, needed, limit) = (&self.shape, mebibytes(needed), mebibytes(limit));
+        let message = format!(
+            "an array of shape {shape:?} needs over {needed:.1} MiB to solve for, and the limit is {limit:.1} MiB; solve it in tiles"
+        );
+        Err(Error::new(ErrorKind::TooLarge, "", message))
+    }
+
     fn order(&self) -> Vec<usize> {
         self.leading.iter().copied().chain(self.spatial_axes()).collect()
     }

@@ -40,12 +40,13 @@ mod symbol;
 #[cfg(test)]
 mod testing;
 
+pub use algorithm::Algorithm;
 pub use array::Array;
 pub use cache::{Cache, CacheUse};
 pub use error::{Error, ErrorKind};
 pub use matrix::{Matrix, SparseMatrix};
-pub use outcome::{Observer, Outcome, Progress, Stop, Warning};
+pub use outcome::{Observer, Outcome, PathPoint, Progress, Stop, Warning};
 pub use plan::{LinearSolve, Plan};
 pub use problem::*;
-pub use settings::{Precision, Settings};
+pub use settings::{Path, Precision, Settings};
 pub use solve::{Prepared, precompute, prepare};

@@ -45,7 +45,7 @@ pub(crate) struct Quadratic<T> {
     weighted_data: Option<Vec<T>>,
 }
 
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub(crate) struct Point<T> {
     pub signal: Vec<T>,
     /// Empty without a tight synthesis.
@@ -55,11 +55,32 @@ pub(crate) struct Point<T> {
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Evaluation {
     pub objective: f64,
+    /// The regularisers' part of it.
+    pub regularisation: f64,
     /// The largest relative excess over a bound.
     pub violation: f64,
 }
 
+impl std::ops::Add for Evaluation {
+    type Output = Self;
+
+    fn add(self, other: Self) -> Self {
+        let (objective, regularisation) =
+            (self.objective + other.objective, self.regularisation + other.regularisation);
+        Self { objective, regularisation, violation: self.violation.max(other.violation) }
+    }
+}
+
 impl<T: Real> Point<T> {
+    /// The coefficients if there are any, else the signal.
+    pub fn variable(&self) -> &[T] {
+        if self.coefficients.is_empty() { &self.signal } else { &self.coefficients }
+    }
+
+    pub fn variable_mut(&mut self) -> &mut [T] {
+        if self.coefficients.is_empty() { &mut self.signal } else { &mut self.coefficients }
+    }
+
     pub fn input_of(&self, term: &Term<T>) -> &[T] {
         if term.on_coefficients { &self.coefficients } else { &self.signal }
     }
@@ -98,7 +119,9 @@ impl<T: Real> Term<T> {
 
     /// This term's share of the evaluation at `image`, its operator's output.
     pub fn add_to(&mut self, evaluation: &mut Evaluation, image: &[T], scratch: &mut [T]) {
-        evaluation.objective += self.function.value(image);
+        let value = self.function.value(image);
+        evaluation.objective += value;
+        evaluation.regularisation += if self.is_fidelity { 0.0 } else { value };
         let mut excess = self.function.excess(image);
         if self.is_loose_constraint {
             self.function.prox(image, 1.0, &mut scratch[..self.len]);
@@ -127,8 +150,7 @@ impl<T: Real> Model<T> {
         let largest = terms.iter().map(|term| term.len).fold(signal_len, usize::max);
         let acts_on_signal = !program.varies_coefficients();
         let counts_photons = |term: &crate::program::Term| {
-            let cost = term.cost.bounded().unwrap_or_else(|| term.cost.clone());
-            matches!(cost.kind, Kind::Entrywise { loss: crate::function::LossKind::Poisson(_), .. })
+            matches!(term.cost.unbounded().kind, Kind::Entrywise { loss: crate::function::LossKind::Poisson(_), .. })
         };
         Self {
             terms,
@@ -146,6 +168,28 @@ impl<T: Real> Model<T> {
 
     pub fn zero_point(&self) -> Point<T> {
         Point { signal: vec![T::ZERO; self.signal_len], coefficients: vec![T::ZERO; self.coefficient_len] }
+    }
+
+    pub fn variable_len(&self) -> usize {
+        if self.frame.is_some() { self.coefficient_len } else { self.signal_len }
+    }
+
+    /// Projects the variable onto the constraints, where it is the signal.
+    pub fn restrict(&mut self, x: &mut [T]) {
+        if let (Some(limits), None) = (&mut self.limits, &self.frame) {
+            let before = &mut self.scratch[..x.len()];
+            vector::copy(before, x);
+            limits.prox(before, 1.0, x);
+        }
+    }
+
+    /// Makes `point` from a variable that has this evaluation and, unless it is a synthesis's, meets the constraints.
+    pub fn propose(&mut self, variable: &[T], evaluation: Evaluation, point: &mut Point<T>) -> Evaluation {
+        vector::copy(point.variable_mut(), variable);
+        let Some(frame) = &mut self.frame else { return evaluation };
+        frame.adjoint(variable, &mut point.signal);
+        self.make_feasible(point);
+        if self.is_unrestricted() { evaluation } else { self.evaluate(point) }
     }
 
     pub fn operator_calls(&self) -> u64 {

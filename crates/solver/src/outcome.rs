@@ -33,6 +33,8 @@ pub struct Progress {
     pub dual_residual: Option<f64>,
     pub penalty: Option<f64>,
     pub gap: Option<f64>,
+    /// Whether [`crate::Settings::report_every`] asked for it.
+    pub is_requested: bool,
     pub is_last: bool,
 }
 
@@ -43,6 +45,35 @@ pub enum Stop {
     MaxIterations,
     TimeLimit,
     Cancelled,
+}
+
+impl Stop {
+    pub(crate) fn warning(self, estimated_error: Option<f64>) -> Option<Warning> {
+        let code = match self {
+            Self::MaxIterations => "max_iterations",
+            Self::TimeLimit => "time_limit",
+            Self::Converged | Self::Cancelled => return None,
+        };
+        let estimate = estimated_error
+            .filter(|error| error.is_normal())
+            .map(|error| format!(", with an estimated relative error of {error:.1e}"));
+        let estimate = estimate.unwrap_or_default();
+        let message = format!(
+            "stopped at `{code}` before converging{estimate}; this is the best iterate, so raise `{code}` for a better one"
+        );
+        Some(Warning { code, message })
+    }
+}
+
+/// How one weight of a path was solved.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct PathPoint {
+    pub weight: f64,
+    pub stop: Stop,
+    pub iterations: u64,
+    pub objective: f64,
+    pub residual_norm: f64,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -70,8 +101,10 @@ pub struct Outcome {
     pub cache: CacheUse,
     pub precompute_time: Duration,
     pub solve_time: Duration,
-    /// `solution` first, then any of `extended`, `coefficients` and `sensitivities`.
+    /// `solution` first, then any of `extended`, `coefficients`, `sensitivities`, `debiased` and `path`.
     pub outputs: Vec<(&'static str, Array)>,
+    /// In the order of the output `path`.
+    pub path: Vec<PathPoint>,
     pub warnings: Vec<Warning>,
 }
 

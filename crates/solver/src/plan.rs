@@ -7,12 +7,13 @@ use crate::gram::{Gram, Pattern};
 use crate::layout::Space;
 use crate::operator::Action;
 use crate::program::Program;
-use crate::{Precision, Settings, Warning};
+use crate::{Algorithm, Precision, Settings, Warning};
 
 /// How a problem will be solved.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Plan {
+    pub algorithm: Algorithm,
     pub linear_solve: LinearSolve,
     pub precision: Precision,
     /// An estimate of the solve's peak memory.
@@ -38,6 +39,8 @@ pub enum LinearSolve {
     /// The closed form for orthonormal rows.
     Projection,
     ConjugateGradients,
+    /// The algorithm has no linear step.
+    None,
 }
 
 /// The most channels whose full eigenbasis is worth having.
@@ -50,6 +53,7 @@ pub(crate) enum Method {
     Projection,
     /// Preconditioned in this basis.
     Iterative(Basis),
+    None,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -80,6 +84,28 @@ pub(crate) struct Splitting {
 }
 
 impl Splitting {
+    pub fn for_algorithm(program: &Program, algorithm: Algorithm) -> Self {
+        match algorithm {
+            Algorithm::Admm => Self::choose(program),
+            Algorithm::BcqpAdmm => {
+                let absorbed: Vec<bool> = program.terms.iter().map(|term| term.observed().is_some()).collect();
+                let grams: Vec<Gram> =
+                    program.terms.iter().zip(&absorbed).map(|(term, &absorbed)| term.gram(absorbed)).collect();
+                Self { method: method_for(&grams, &program.variable().space()), absorbed, grams }
+            }
+            _ => Self::none(program),
+        }
+    }
+
+    /// For work that has no linear step.
+    pub fn none(program: &Program) -> Self {
+        Self {
+            absorbed: vec![false; program.terms.len()],
+            grams: program.terms.iter().map(|term| term.gram(false)).collect(),
+            method: Method::None,
+        }
+    }
+
     /// Absorbs as many quadratics as leave the linear step exact; if none does, it absorbs them all.
     pub fn choose(program: &Program) -> Self {
         const MOST_TRIED: usize = 6;
@@ -132,17 +158,19 @@ fn method_for(grams: &[Gram], space: &Space) -> Method {
 }
 
 impl Plan {
-    pub(crate) fn new(program: &Program, splitting: &Splitting, settings: &Settings) -> Self {
+    pub(crate) fn new(program: &Program, algorithm: Algorithm, splitting: &Splitting, settings: &Settings) -> Self {
         let mut warnings = program.warnings.clone();
-        let precision = precision_for(program, splitting, settings, &mut warnings);
+        let precision = precision_for(program, algorithm, splitting, settings, &mut warnings);
         let linear_solve = match splitting.method {
             Method::Spectral(Basis { fourier: true, .. }) => LinearSolve::Fft,
             Method::Spectral(Basis { rotated: true, .. }) | Method::LowRank => LinearSolve::Eigenbasis,
             Method::Spectral(_) => LinearSolve::Diagonal,
             Method::Projection => LinearSolve::Projection,
             Method::Iterative(_) => LinearSolve::ConjugateGradients,
+            Method::None => LinearSolve::None,
         };
         Self {
+            algorithm,
             linear_solve,
             precision,
             memory_bytes: memory_bytes(program, splitting, if precision == Precision::Single { 4 } else { 8 }) as u64,
@@ -158,6 +186,7 @@ impl Plan {
 
 fn precision_for(
     program: &Program,
+    algorithm: Algorithm,
     splitting: &Splitting,
     settings: &Settings,
     warnings: &mut Vec<Warning>,
@@ -189,7 +218,8 @@ fn precision_for(
                     || term.cost.bound().is_some_and(|bound| bound.limit == 0.0)
                     || term.stages.iter().any(|stage| matches!(stage.action, Action::Matrix(_)))
             };
-            let suffices = program.signal.space().len() >= LEAST_ENTRIES
+            let suffices = algorithm == Algorithm::Admm
+                && program.signal.space().len() >= LEAST_ENTRIES
                 && settings.tolerance >= LEAST_TOLERANCE
                 && !program.logarithmic
                 && splitting.absorbed.contains(&false)
@@ -222,6 +252,16 @@ fn memory_bytes(program: &Program, splitting: &Splitting, width: usize) -> usize
     let linear_step = match splitting.method {
         Method::Spectral(_) | Method::Projection => 4 * width * space.len(),
         Method::Iterative(_) => 8 * width * space.len(),
+        Method::None => {
+            width
+                * (5 * point
+                    + 3 * program
+                        .terms
+                        .iter()
+                        .filter(|term| !term.on_coefficients)
+                        .map(|term| term.cost.space.len())
+                        .sum::<usize>())
+        }
         Method::LowRank => {
             let matrix = splitting.grams.iter().find_map(|gram| gram.matrix.as_ref()).map(|factor| &factor.matrix);
             matrix.map_or(0, |matrix| {

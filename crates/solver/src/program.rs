@@ -2,8 +2,10 @@
 
 use std::sync::Arc;
 
+use resolvent_numerics::Real;
+
 use crate::Warning;
-use crate::function::{Cost, Limits};
+use crate::function::{Cost, Kind, Limits};
 use crate::gram::Gram;
 use crate::layout::Layout;
 use crate::operator::{CoilMaps, Stage};
@@ -25,6 +27,8 @@ pub(crate) struct Program {
     pub epsilon: Option<f64>,
     pub estimated_coils: Option<Arc<CoilMaps>>,
     pub warnings: Vec<Warning>,
+    /// In bytes. Lowering refuses an array that alone would pass it, before making tables of its size.
+    pub memory_limit: u64,
 }
 
 #[derive(Clone)]
@@ -80,6 +84,26 @@ impl Program {
 
     pub fn tight_synthesis(&self) -> Option<&Synthesis> {
         self.synthesis.as_ref().filter(|synthesis| synthesis.tight)
+    }
+
+    /// The term whose prox a method can take on the variable itself: a set if there is one, so that it is met exactly.
+    pub fn direct_term(&self) -> Option<usize> {
+        if self.tight_synthesis().is_some() {
+            return self.terms.iter().position(|term| term.on_coefficients);
+        }
+        let is_direct = |term: &Term| term.stages.is_empty() && term.observed().is_none() && !term.cost.is_smooth();
+        let is_constraint = |term: &Term| is_direct(term) && matches!(term.role, Role::Constraint);
+        let is_limited = |term: &Term| is_direct(term) && !term.cost.limits_only().is_nothing();
+        let first = |wanted: &dyn Fn(&Term) -> bool| self.terms.iter().position(wanted);
+        first(&is_constraint).or_else(|| first(&is_limited)).or_else(|| first(&is_direct))
+    }
+
+    /// The weight on each entry, where the direct term is an ℓ1 norm or a budget on one.
+    pub fn direct_weights<T: Real>(&self) -> Vec<T> {
+        match self.direct_term().map(|index| self.terms[index].cost.unbounded()) {
+            Some(Cost { kind: Kind::Entrywise { weights, .. }, space }) => weights.spread(&space),
+            _ => Vec::new(),
+        }
     }
 
     /// The limits on the signal.

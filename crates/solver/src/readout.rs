@@ -2,29 +2,34 @@
 
 use resolvent_numerics::{Real, vector};
 
-use crate::Array;
 use crate::cache::Precomputed;
+use crate::function::Limits;
 use crate::model::Point;
 use crate::operator::{Chain, Gather};
 use crate::program::Program;
+use crate::{Array, Precision};
 
 pub(crate) struct Readout<'a> {
     pub program: &'a Program,
     pub precomputed: &'a Precomputed<'a>,
+    pub precision: Precision,
 }
 
 impl Readout<'_> {
     pub fn solution<T: Real>(&self, point: &Point<T>) -> Array {
-        self.cropped(self.signal(point))
+        self.cropped(self.signal(vector::widened(&point.signal)))
     }
 
-    pub fn outputs<T: Real>(&self, point: &Point<T>) -> Vec<(&'static str, Array)> {
-        let (program, signal) = (self.program, self.signal(point));
-        let extended = (!program.margins.is_empty()).then(|| ("extended", program.signal.export(signal.clone())));
+    pub fn outputs(&self, point: Point<f64>) -> Vec<(&'static str, Array)> {
+        let program = self.program;
         let coefficients = program.synthesis.as_ref().map(|synthesis| {
-            let values = if synthesis.tight { &point.coefficients } else { &point.signal };
-            ("coefficients", synthesis.coefficients.export(vector::widened(values)))
+            (
+                "coefficients",
+                synthesis.coefficients.export(if synthesis.tight { point.coefficients } else { point.signal.clone() }),
+            )
         });
+        let signal = self.signal(point.signal);
+        let extended = (!program.margins.is_empty()).then(|| ("extended", program.signal.export(signal.clone())));
         let maps = program.estimated_coils.as_ref();
         let sensitivities =
             maps.map(|maps| ("sensitivities", maps.layout.export(maps.values(self.precomputed).to_vec())));
@@ -35,20 +40,26 @@ impl Readout<'_> {
     }
 
     /// In the user's units and within the constraints.
-    fn signal<T: Real>(&self, point: &Point<T>) -> Vec<f64> {
+    fn signal(&self, mut signal: Vec<f64>) -> Vec<f64> {
         let program = self.program;
-        let mut signal = point.signal.clone();
         if let Some(synthesis) = program.synthesis.as_ref().filter(|synthesis| !synthesis.tight) {
-            signal = vec![T::ZERO; program.signal.space().len()];
-            Chain::new(&synthesis.analysis, self.precomputed).adjoint(&point.signal, &mut signal);
+            let coefficients = std::mem::replace(&mut signal, vec![0.0; program.signal.space().len()]);
+            Chain::new(&synthesis.analysis, self.precomputed).adjoint(&coefficients, &mut signal);
         }
         if program.logarithmic {
             signal.iter_mut().for_each(|value| *value = value.exp());
         }
         if let Some(limits) = program.limits.filter(|_| program.logarithmic || program.varies_coefficients()) {
-            limits.build().prox(&signal.clone(), 1.0, &mut signal);
+            // Limits that hold in single precision hold in both, and the output may be rounded to it.
+            let (lower, upper) = (f32::at_least(limits.lower).wide(), -f32::at_least(-limits.upper).wide());
+            let is_single = self.precision == Precision::Single && lower <= upper;
+            (if is_single { Limits { lower, upper, ..limits } } else { limits }).build().prox(
+                &signal.clone(),
+                1.0,
+                &mut signal,
+            );
         }
-        vector::widened(&signal)
+        signal
     }
 
     fn cropped(&self, signal: Vec<f64>) -> Array {

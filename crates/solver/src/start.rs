@@ -2,6 +2,7 @@
 
 use resolvent_numerics::{Real, vector};
 
+use crate::function::{Kind, LossKind};
 use crate::lower::Initial;
 use crate::model::{Model, Point};
 use crate::operator::Action;
@@ -64,22 +65,41 @@ impl<T: Real> Model<T> {
         }
     }
 
-    /// The size of the objective's terms on a rough signal of the size of `point`; rounding is relative to this.
-    pub fn objective_scale(&mut self, program: &Program, point: &Point<T>) -> f64 {
+    /// On a rough signal of the size of `point`.
+    pub fn objective_scale(&mut self, program: &Program, point: &Point<T>) -> Scale {
         let mut rough = point.clone();
         for (index, value) in rough.signal.iter_mut().enumerate() {
             *value = if index.count_ones() % 2 == 0 { *value } else { -*value };
         }
-        let mut scale = self.evaluate_terms(&rough, |term| !term.is_fidelity).objective;
+        let mut scale = Scale::default();
         for (term, stated) in self.terms.iter_mut().zip(&program.terms) {
-            if let Some(observed) = stated.observed() {
-                let zeros = &mut self.image[..term.len];
-                zeros.fill(T::ZERO);
-                scale += term.function.stiffness(zeros).unwrap_or(0.0) * vector::norm(&observed.target).powi(2);
-            }
+            let image = &mut self.image[..term.len];
+            let size = match stated.observed() {
+                Some(observed) => {
+                    image.fill(T::ZERO);
+                    term.function.stiffness(image).unwrap_or(0.0) * vector::norm(&observed.target).powi(2)
+                }
+                None => {
+                    let input = rough.input_of(term);
+                    term.map.apply(input, image);
+                    term.function.value(image)
+                }
+            };
+            let is_square =
+                matches!(stated.cost.kind, Kind::Entrywise { loss: LossKind::Squared | LossKind::Huber(_), .. });
+            *(if is_square { &mut scale.quadratic } else { &mut scale.linear }) +=
+                if size.is_finite() { size } else { 0.0 };
         }
-        if scale.is_finite() { scale } else { 0.0 }
+        scale
     }
+}
+
+/// The size of the objective's terms, which its rounding is relative to.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Scale {
+    /// Of those that are squares near their least.
+    pub quadratic: f64,
+    pub linear: f64,
 }
 
 /// One observation's unweighted residual, while a first guess is made.

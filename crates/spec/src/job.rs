@@ -113,6 +113,20 @@ pub struct JobResult {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub quality: Option<Quality>,
     pub outputs: BTreeMap<String, ArrayInfo>,
+    /// In the order of the output `path`.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub path: Vec<PathPoint>,
+}
+
+/// How one weight of a path was solved.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, ToSchema)]
+#[non_exhaustive]
+pub struct PathPoint {
+    pub weight: f64,
+    pub stop: Stop,
+    pub iterations: u64,
+    pub objective: Option<f64>,
+    pub residual_norm: Option<f64>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]

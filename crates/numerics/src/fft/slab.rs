@@ -8,6 +8,8 @@ use rustfft::{Fft, FftDirection};
 use super::{TILE, take_columns};
 use crate::{Complex, Real, with_scratch};
 
+type BothWays<T> = [Arc<dyn Fft<T>>; 2];
+
 enum LastAxis<T> {
     Real(Arc<dyn RealToComplex<T>>, Arc<dyn ComplexToReal<T>>),
     Complex(Arc<dyn Fft<T>>, Arc<dyn Fft<T>>),
@@ -20,7 +22,7 @@ pub(super) struct SlabPlan<T> {
     pub outputs: usize,
     last: LastAxis<T>,
     /// The middle axes: stride, forward plan and inverse plan.
-    middle: Vec<(usize, [Arc<dyn Fft<T>>; 2])>,
+    middle: Vec<(usize, BothWays<T>)>,
 }
 
 impl<T: Real> SlabPlan<T> {

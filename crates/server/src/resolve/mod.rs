@@ -73,10 +73,19 @@ pub(crate) fn operator(service: &Service, posted: &Json, parts: Vec<Part>) -> Re
             (solution.shape, solution.dtype) = (shape.clone(), "complex128".into());
             service.check_fits(&solution).map_err(|error| error.at("/shape"))?;
         }
-        solver::precompute(&operators, spec.shape.as_deref(), None)?;
+        solver::precompute(&operators, spec.shape.as_deref().map(|shape| (shape, spec.channel_axis)), None)?;
         Ok(ResolvedOperator { spec, operators, arrays: inputs.into() })
     };
     check().map_err(|error| origins.relocate(error, posted))
+}
+
+/// The arrays that a resolved spec names.
+pub(crate) fn array_ids(spec: &serde_json::Value) -> Vec<String> {
+    let Ok(mut spec) = Spec::read(&Json::from_value(spec), "") else { return Vec::new() };
+    spec.arrays()
+        .into_iter()
+        .filter_map(|(_, source)| if let ArraySource::Stored(stored) = source { Some(stored.id.clone()) } else { None })
+        .collect()
 }
 
 fn plan_job(service: &Service, mut spec: Spec, parts: Vec<Part>, origins: &mut Origins) -> Result<ResolvedJob> {
@@ -84,8 +93,14 @@ fn plan_job(service: &Service, mut spec: Spec, parts: Vec<Part>, origins: &mut O
         origins.expand(service, pointer, chain)?;
     }
     let inputs = Inputs::gather(service, &mut spec, parts)?;
-    let problem = problem::problem(&mut spec, &inputs)?;
-    let prepared = solver::prepare(&problem, &settings::settings(&mut spec.solver, &inputs, &service.config)?)?;
+    let mut problem = problem::problem(&mut spec, &inputs)?;
+    let settings = settings::settings(&mut spec.solver, &inputs, &service.config)?;
+    // The shape that an operator was registered with is a default, for the jobs whose data it suits.
+    let registered = origins.shape.take().filter(|_| problem.shape.is_none()).and_then(|shape| {
+        problem.shape = Some(shape);
+        solver::prepare(&problem, &settings).inspect_err(|_| problem.shape = None).ok()
+    });
+    let prepared = registered.map_or_else(|| solver::prepare(&problem, &settings), Ok)?;
     let planned = prepared.plan();
     if planned.memory_bytes > service.config.memory_bytes {
         let (needed, limit) = (in_units(planned.memory_bytes), in_units(service.config.memory_bytes));
@@ -127,7 +142,7 @@ fn plan(planned: &solver::Plan) -> Plan {
         _ => "none",
     };
     let mut plan = Plan::default();
-    (plan.algorithm, plan.linear_solve) = ("admm".into(), linear_solve.into());
+    (plan.algorithm, plan.linear_solve) = (planned.algorithm.name().into(), linear_solve.into());
     (plan.precision, plan.memory_bytes) = (precision_name(planned.precision).into(), planned.memory_bytes);
     plan
 }

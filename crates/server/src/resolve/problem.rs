@@ -3,7 +3,7 @@
 use resolvent_solver::{self as solver, Misfit, Problem};
 use resolvent_spec::{
     ApiError, ArraySource, Chain, ChannelAxis, Code, Constrained, Constraint, Domain, Fidelity, Formulation, OrAuto,
-    Spec, identity,
+    Path, Spec, identity,
 };
 
 use super::inputs::Inputs;
@@ -26,6 +26,12 @@ pub(super) fn problem(spec: &mut Spec, inputs: &Inputs) -> Result<Problem> {
         Formulation::Budget(stated) => solver::Formulation::Budget { delta: stated.delta },
         _ => return Err(unsupported("/formulation/type")),
     };
+    // A listed path needs no weight beside it: its last is then the problem's own.
+    if let (Some(Path::Weights(weights)), Some([first, ..])) = (&spec.solver.path, spec.regulariser.as_deref_mut()) {
+        first
+            .weight_mut()
+            .get_or_insert(OrAuto::Given(weights.last().copied().filter(|&last| last > 0.0).unwrap_or(1.0)));
+    }
     let is_penalised = problem.formulation == solver::Formulation::Penalised;
     for (index, stated) in spec.regulariser.iter_mut().flat_map(|listed| listed.iter_mut()).enumerate() {
         let regulariser = regularisers::regulariser(stated, is_penalised, inputs);

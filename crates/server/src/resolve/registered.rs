@@ -6,9 +6,13 @@ use resolvent_store::Error;
 use crate::failure::{Failure, Result};
 use crate::service::Service;
 
-/// For each expanded chain, its pointer and the posted index of each operator.
 #[derive(Default)]
-pub(super) struct Origins(Vec<(String, Vec<usize>)>);
+pub(super) struct Origins {
+    /// For each expanded chain, its pointer and the posted index of each operator.
+    chains: Vec<(String, Vec<usize>)>,
+    /// What a chain's first operator was registered with.
+    pub shape: Option<Vec<usize>>,
+}
 
 impl Origins {
     pub fn expand(&mut self, service: &Service, at: String, chain: &mut Chain) -> Result<()> {
@@ -30,20 +34,21 @@ impl Origins {
                             other => other.into(),
                         })?;
                     expanded.extend_from_slice(&Chain::read(&Json::from_value(&registered.operator), "")?);
+                    self.shape = self.shape.take().or(registered.shape.filter(|_| index == 0));
                 }
             }
             origins.resize(expanded.len(), index);
         }
         let stays_single = matches!(chain, OneOrMany::One(_)) && expanded.len() == 1;
         *chain = if stays_single { OneOrMany::One(expanded.remove(0)) } else { OneOrMany::Many(expanded) };
-        self.0.push((at, origins));
+        self.chains.push((at, origins));
         Ok(())
     }
 
     /// The error, pointing into the document as it was posted.
     pub fn relocate(&self, mut error: Failure, posted: &Json) -> Failure {
         let before_expansion = |pointer: &str| {
-            self.0.iter().find_map(|(chain, origins)| {
+            self.chains.iter().find_map(|(chain, origins)| {
                 let mut steps = pointer.strip_prefix(chain)?.strip_prefix('/')?.splitn(2, '/');
                 let origin = origins.get(steps.next()?.parse::<usize>().ok()?)?;
                 Some(format!("{chain}/{origin}{}", steps.next().map(|rest| format!("/{rest}")).unwrap_or_default()))

@@ -3,9 +3,10 @@
 use std::time::Duration;
 
 use resolvent_solver::{self as solver, Settings};
-use resolvent_spec::{ApiError, OrAuto, Precision, Solver};
+use resolvent_spec::{Algorithm, ApiError, OrAuto, Path, Precision, Solver};
 
 use super::inputs::Inputs;
+use super::unsupported;
 use crate::Config;
 use crate::failure::Result;
 
@@ -36,5 +37,19 @@ pub(super) fn settings(stated: &mut Solver, inputs: &Inputs, config: &Config) ->
     [settings.penalty, settings.relaxation] =
         [stated.penalty, stated.relaxation].map(|value| value.and_then(OrAuto::given));
     settings.initial = inputs.optional(&stated.initial, "/solver/initial")?;
+    settings.algorithm = match stated.algorithm {
+        Algorithm::Auto => None,
+        Algorithm::Salsa | Algorithm::CSalsa | Algorithm::Pidal | Algorithm::Sunsal => Some(solver::Algorithm::Admm),
+        named => Some(solver::Algorithm::named(named.name()).ok_or_else(|| unsupported("/solver/algorithm"))?),
+    };
+    settings.path = match &stated.path {
+        None => None,
+        Some(Path::Weights(weights)) => Some(solver::Path::Weights(weights.clone())),
+        Some(Path::Count(count)) => Some(solver::Path::Count(*count)),
+        Some(_) => return Err(unsupported("/solver/path")),
+    };
+    (settings.continuation, settings.debias) = (stated.continuation.and_then(OrAuto::given), stated.debias);
+    (settings.report_every, settings.memory_limit) =
+        (stated.report_every.map(|every| every as u64), config.memory_bytes);
     Ok(settings)
 }

@@ -142,6 +142,9 @@ pub(super) async fn cancel_job(State(service): Shared, Path(id): Path<String>) -
     responses((status = 204, description = "The job is gone")),
 )]
 pub(super) async fn delete_job(State(service): Shared, Path(id): Path<String>) -> Result<StatusCode> {
-    service.store.delete_job(job_id(&id)?).await?;
+    let job = service.store.job(job_id(&id)?).await?;
+    service.store.delete_job(job.id).await?;
+    let outputs = job.result.iter().flat_map(|result| result.outputs.values()).map(|info| info.id.clone());
+    service.forget_deleted(crate::resolve::array_ids(&job.spec).into_iter().chain(outputs).collect()).await;
     Ok(StatusCode::NO_CONTENT)
 }

@@ -36,7 +36,11 @@ pub(super) async fn register_operator(State(service): Shared, body: SpecBody) ->
     tokio::spawn(async move {
         service
             .compute(move |service| {
-                Ok(resolvent_solver::precompute(&operators, spec.shape.as_deref(), Some(&service.cache))?)
+                Ok(resolvent_solver::precompute(
+                    &operators,
+                    spec.shape.as_deref().map(|shape| (shape, spec.channel_axis)),
+                    Some(&service.cache),
+                )?)
             })
             .await
     });

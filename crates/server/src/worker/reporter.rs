@@ -14,18 +14,23 @@ const LEAST_PAUSE: Duration = Duration::from_millis(50);
 /// In a long solve the pause is this share of the time so far, so the history grows only as its logarithm.
 const PAUSE_SHARE: f64 = 0.005;
 
+/// After this many events, those that `report_every` asks for are thinned too.
+const MOST_REQUESTED: u64 = 20_000;
+
 pub(super) struct Reporter<'a> {
     pub pool: &'a Pool,
     pub lease: &'a Lease,
     pub reference: Option<&'a Reference>,
     /// The iteration and the time of the last event.
     pub last: (u64, Duration),
+    pub sent: u64,
 }
 
 impl Reporter<'_> {
     fn is_due(&self, progress: &resolvent_solver::Progress) -> bool {
         let (iteration, elapsed) = self.last;
         progress.is_last
+            || (progress.is_requested && self.sent < MOST_REQUESTED)
             || progress.iteration > iteration + iteration / 4
             || progress.elapsed >= elapsed + LEAST_PAUSE.max(elapsed.mul_f64(PAUSE_SHARE))
     }
@@ -36,7 +41,7 @@ impl Observer for Reporter<'_> {
         if !self.is_due(reached) {
             return;
         }
-        self.last = (reached.iteration, reached.elapsed);
+        (self.last, self.sent) = ((reached.iteration, reached.elapsed), self.sent + 1);
         let finite = |figure: Option<f64>| figure.filter(|figure| figure.is_finite());
         let mut progress = Progress::default();
         (progress.iteration, progress.seconds) = (reached.iteration, reached.elapsed.as_secs_f64());

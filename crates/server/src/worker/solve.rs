@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use resolvent_formats as formats;
 use resolvent_solver::{self as solver, Outcome, Precision};
-use resolvent_spec::{CacheUse, Job, JobResult, Json, State, Stop};
+use resolvent_spec::{CacheUse, Job, JobResult, Json, PathPoint, State, Stop};
 use resolvent_store::{Blob, Lease};
 
 use super::Pool;
@@ -17,7 +17,8 @@ use crate::resolve::{self, ResolvedJob};
 pub(super) fn solve(pool: &Pool, lease: &Lease) -> Result<(Job, Vec<Blob>)> {
     let (service, spec) = (&pool.service, Json::from_value(&lease.job.spec));
     let resolved = resolve::job(service, &spec, Vec::new())?;
-    let mut reporter = Reporter { pool, lease, reference: resolved.reference.as_ref(), last: (0, Duration::ZERO) };
+    let mut reporter =
+        Reporter { pool, lease, reference: resolved.reference.as_ref(), last: (0, Duration::ZERO), sent: 0 };
     let outcome = resolved.prepared.solve(&service.cache, &mut reporter).map_err(|error| {
         let pointer = spec.locate(&error.path);
         Failure::from(error).at(pointer)
@@ -41,18 +42,24 @@ pub(super) fn solve(pool: &Pool, lease: &Lease) -> Result<(Job, Vec<Blob>)> {
 fn output(name: &str, array: &solver::Array, precision: Precision, channel_axis: Option<usize>) -> Result<Blob> {
     let pack = if precision == Precision::Single { formats::Array::rounded_to_f32 } else { formats::Array::from_f64 };
     let packed = pack(array.shape().to_vec(), array.real_part(), array.imaginary_part())?;
-    Ok(blob_of(&packed.with_channel_axis(channel_axis.filter(|_| matches!(name, "solution" | "extended")))))
+    let channel_axis = match name {
+        "solution" | "extended" | "debiased" => channel_axis,
+        "path" => channel_axis.map(|axis| axis + 1),
+        _ => None,
+    };
+    Ok(blob_of(&packed.with_channel_axis(channel_axis)))
 }
 
 fn result(outcome: &Outcome, resolved: &ResolvedJob) -> JobResult {
     let finite = |figure: f64| figure.is_finite().then_some(figure);
     let mut result = JobResult::default();
-    result.stop = match outcome.stop {
-        solver::Stop::Converged => Stop::Converged,
-        solver::Stop::MaxIterations => Stop::MaxIterations,
-        solver::Stop::TimeLimit => Stop::TimeLimit,
-        _ => Stop::Cancelled,
-    };
+    result.stop = stop(outcome.stop);
+    for solved in &outcome.path {
+        let mut point = PathPoint::default();
+        (point.weight, point.stop, point.iterations) = (solved.weight, stop(solved.stop), solved.iterations);
+        (point.objective, point.residual_norm) = (finite(solved.objective), finite(solved.residual_norm));
+        result.path.push(point);
+    }
     result.cache = match outcome.cache {
         solver::CacheUse::Hit => CacheUse::Hit,
         solver::CacheUse::Miss => CacheUse::Miss,
@@ -67,4 +74,13 @@ fn result(outcome: &Outcome, resolved: &ResolvedJob) -> JobResult {
     result.quality =
         resolved.reference.as_ref().zip(outcome.output("solution")).map(|(truth, solution)| truth.quality(solution));
     result
+}
+
+fn stop(stop: solver::Stop) -> Stop {
+    match stop {
+        solver::Stop::Converged => Stop::Converged,
+        solver::Stop::MaxIterations => Stop::MaxIterations,
+        solver::Stop::TimeLimit => Stop::TimeLimit,
+        _ => Stop::Cancelled,
+    }
 }

@@ -4,12 +4,13 @@ use std::time::Instant;
 
 use resolvent_numerics::{Real, parallel};
 
-use super::{Algorithm, Measurement};
+use super::{Iteration, Measurement};
 use crate::model::{Evaluation, Point};
+use crate::start::Scale;
 use crate::{Array, Observer, Progress, Settings, Stop};
 
-/// The share of the objective's scale that double precision cannot resolve.
-const ROUNDING_SHARE: f64 = 32.0 * f64::EPSILON;
+/// An objective below this share of its terms' first-order scale is rounding.
+const ROUNDING_SHARE: f64 = 128.0 * f64::EPSILON;
 /// The first iteration at which a lack of progress is judged; later ones double.
 const FIRST_CHECKPOINT: u64 = 128;
 /// A problem with fewer entries is not worth sharing between cores.
@@ -30,9 +31,14 @@ pub(crate) enum Exit {
 pub(crate) struct Driver<'a, T> {
     settings: &'a Settings,
     started: Instant,
-    /// The size of the objective's terms, which its rounding is relative to.
-    pub scale: f64,
+    pub scale: Scale,
+    /// The factor on the regularisers that progress leaves out.
+    pub overweight: f64,
+    /// Both count from the start of the whole solve.
     pub iteration: u64,
+    pub iteration_limit: u64,
+    /// The iteration that this driver started from.
+    first: u64,
     pub may_raise_precision: bool,
     pub watches_bounds: bool,
     pub sufficient: Option<f64>,
@@ -53,8 +59,11 @@ impl<'a, T: Real> Driver<'a, T> {
         Self {
             settings,
             started,
-            scale: 0.0,
+            scale: Scale::default(),
+            overweight: 1.0,
             iteration,
+            iteration_limit: settings.max_iterations,
+            first: iteration,
             may_raise_precision: false,
             watches_bounds: false,
             sufficient: None,
@@ -63,14 +72,25 @@ impl<'a, T: Real> Driver<'a, T> {
             best: None,
             next_measured: iteration + 1,
             least: [[f64::INFINITY; 2]; 2],
-            next_checkpoint: iteration + FIRST_CHECKPOINT,
+            next_checkpoint: FIRST_CHECKPOINT,
         }
+    }
+
+    fn is_nearly_zero(&self, objective: f64) -> bool {
+        objective.abs() <= ROUNDING_SHARE * self.scale.linear
     }
 
     /// `error` relative to an objective, or to its rounding where that objective is nearly 0.
     pub fn relative(&self, error: f64, objective: f64) -> f64 {
         let tolerance = if self.settings.tolerance > 0.0 { self.settings.tolerance } else { 1e-4 };
-        if error == 0.0 { 0.0 } else { error / objective.abs().max(ROUNDING_SHARE * self.scale / tolerance) }
+        let of_norms = if self.is_nearly_zero(self.last.candidate.objective) {
+            ROUNDING_SHARE * self.scale.linear / tolerance
+        } else {
+            0.0
+        };
+        // A square resolves far less than its scale, down to the square of the rounding.
+        let of_squares = f64::EPSILON * self.scale.quadratic * (1e3 * f64::EPSILON / tolerance).max(1.0);
+        if error == 0.0 { 0.0 } else { error / objective.abs().max(of_norms).max(of_squares) }
     }
 
     pub fn threads(&self, observer: &dyn Observer) -> usize {
@@ -80,11 +100,10 @@ impl<'a, T: Real> Driver<'a, T> {
     /// Iterates until something needs the caller. It may be called again, unless it has stopped.
     pub fn run(
         &mut self,
-        algorithm: &mut dyn Algorithm<T>,
+        algorithm: &mut dyn Iteration<T>,
         observer: &mut dyn Observer,
         read: &dyn Fn(&Point<T>) -> Array,
     ) -> Exit {
-        let first = self.iteration;
         loop {
             let threads = self.threads(observer);
             if let Some(stop) = self.interruption(observer) {
@@ -93,12 +112,12 @@ impl<'a, T: Real> Driver<'a, T> {
                 return Exit::Stopped(stop);
             }
             self.iteration += 1;
-            let (iteration, is_final) = (self.iteration, self.iteration >= self.settings.max_iterations);
-            if iteration < self.next_measured && !is_final {
+            let (iteration, is_final) = (self.iteration, self.iteration >= self.iteration_limit);
+            if iteration < self.next_measured && !is_final && !self.is_requested() {
                 parallel::with_threads(threads, || algorithm.step());
                 continue;
             }
-            self.last = parallel::with_threads(threads, || algorithm.measured_step(iteration));
+            self.last = parallel::with_threads(threads, || algorithm.measured_step(iteration - self.first));
             let Measurement { candidate, error, primal_residual, .. } = self.last;
             if candidate.objective.is_nan() || primal_residual.is_some_and(|residual| !residual.is_finite()) {
                 return if self.may_raise_precision { Exit::NeedsPrecision } else { Exit::Diverged };
@@ -106,12 +125,17 @@ impl<'a, T: Real> Driver<'a, T> {
             let error = if error.is_finite() { self.relative(error, candidate.objective) } else { f64::INFINITY };
             let shortfall = error.max(candidate.violation) / self.settings.tolerance;
             // The first measurement has no history to estimate distances from, unless it finds no error at all.
-            let has_converged = shortfall <= 1.0 && (iteration > first + 3 || error == 0.0);
+            let has_converged =
+                shortfall <= 1.0 && candidate.objective.is_finite() && (iteration > self.first + 3 || error == 0.0);
             self.keep(algorithm.candidate(), has_converged);
+            // The solve reports its own last iteration, but not that of a stage.
+            let progress = self.progress(candidate, algorithm.model().operator_calls());
             if has_converged || is_final {
+                if self.overweight != 1.0 {
+                    observer.progress(&progress, &mut || read(algorithm.candidate()));
+                }
                 return Exit::Stopped(if has_converged { Stop::Converged } else { Stop::MaxIterations });
             }
-            let progress = self.progress(candidate.objective, algorithm.model().operator_calls());
             observer.progress(&progress, &mut || read(algorithm.candidate()));
             self.next_measured = iteration + self.pause(shortfall);
             if let Some(exit) = self.trouble(error) {
@@ -121,32 +145,36 @@ impl<'a, T: Real> Driver<'a, T> {
     }
 
     /// The last measurement's relative error, or its excess over a bound if that is more.
-    pub fn estimated_error(&self) -> f64 {
+    fn estimated_error(&self) -> f64 {
         self.relative(self.last.error, self.last.candidate.objective).max(self.last.candidate.violation)
     }
 
-    pub fn progress(&self, objective: f64, operator_calls: u64) -> Progress {
+    pub fn progress(&self, at: Evaluation, operator_calls: u64) -> Progress {
         let Measurement { primal_residual, dual_residual, penalty, .. } = self.last;
-        let (iteration, elapsed) = (self.iteration, self.started.elapsed());
-        let estimated_error = Some(self.estimated_error()).filter(|error| error.is_finite());
+        let is_stage = self.overweight != 1.0;
         Progress {
-            iteration,
-            elapsed,
-            objective,
+            iteration: self.iteration,
+            elapsed: self.started.elapsed(),
+            objective: at.objective - if is_stage { at.regularisation * (1.0 - 1.0 / self.overweight) } else { 0.0 },
             operator_calls,
-            estimated_error,
+            estimated_error: Some(self.estimated_error()).filter(|error| error.is_finite() && !is_stage),
             primal_residual,
             dual_residual,
             penalty,
             gap: None,
+            is_requested: self.is_requested(),
             is_last: false,
         }
+    }
+
+    fn is_requested(&self) -> bool {
+        self.settings.report_every.is_some_and(|every| self.iteration.is_multiple_of(every))
     }
 
     fn interruption(&self, observer: &dyn Observer) -> Option<Stop> {
         if observer.is_cancelled() {
             Some(Stop::Cancelled)
-        } else if self.iteration >= self.settings.max_iterations {
+        } else if self.iteration >= self.iteration_limit {
             Some(Stop::MaxIterations)
         } else {
             self.settings
@@ -159,8 +187,8 @@ impl<'a, T: Real> Driver<'a, T> {
     /// Iterations until the next measurement: fewer as the tolerance nears. No clock has a say, so solves repeat exactly.
     fn pause(&self, shortfall: f64) -> u64 {
         let share = if shortfall <= 4.0 { 12 } else { 4 };
-        (self.iteration / share)
-            .clamp(if shortfall <= 4.0 || self.iteration == 1 { 1 } else { 2 }, if self.is_large { 12 } else { 25 })
+        let count = self.iteration - self.first;
+        (count / share).clamp(if shortfall <= 4.0 || count == 1 { 1 } else { 2 }, if self.is_large { 12 } else { 25 })
     }
 
     /// Keeps `candidate` if it is within the bounds and lower, or nearer to them, or `regardless`.
@@ -187,7 +215,7 @@ impl<'a, T: Real> Driver<'a, T> {
         }
         self.least[0] =
             [self.least[0][0].min(error.max(candidate.violation)), self.least[0][1].min(candidate.violation)];
-        if self.iteration < self.next_checkpoint {
+        if self.iteration - self.first < self.next_checkpoint {
             return None;
         }
         self.next_checkpoint *= 2;

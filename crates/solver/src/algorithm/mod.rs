@@ -1,18 +1,29 @@
 //! Iterative methods: each is a short step, and one driver does the stopping, limits and reporting for all.
 
 mod admm;
+mod bcqp;
+mod choice;
 mod driver;
-mod penalty;
+mod gradient;
+mod judge;
+mod proximal;
+mod saddle;
 mod sketch;
-mod split;
+mod stack;
 
-pub(crate) use admm::Admm;
+pub use choice::Algorithm;
 pub(crate) use driver::{Driver, Exit};
 use resolvent_numerics::Real;
+pub(crate) use stack::Stack;
 
+use crate::Settings;
+use crate::cache::Precomputed;
+use crate::error::Result;
 use crate::model::{Evaluation, Model, Point};
+use crate::plan::Splitting;
+use crate::program::Program;
 
-pub(crate) trait Algorithm<T: Real>: Send {
+pub(crate) trait Iteration<T: Real>: Send {
     fn step(&mut self);
     /// A step that also updates the candidate and judges it, at two or three times the cost.
     fn measured_step(&mut self, iteration: u64) -> Measurement;
@@ -35,4 +46,38 @@ pub(crate) struct Measurement {
     pub primal_residual: Option<f64>,
     pub dual_residual: Option<f64>,
     pub penalty: Option<f64>,
+}
+
+/// What an algorithm is built from, besides its model and its start.
+#[derive(Clone, Copy)]
+pub(crate) struct Context<'a> {
+    pub program: &'a Program,
+    pub splitting: &'a Splitting,
+    pub settings: &'a Settings,
+    pub precomputed: &'a Precomputed<'a>,
+}
+
+impl Algorithm {
+    pub(crate) fn start<T: Real>(
+        self,
+        model: Model<T>,
+        start: Point<T>,
+        context: Context,
+    ) -> Result<Box<dyn Iteration<T>>> {
+        use gradient::{Descent, Fista, FrankWolfe, Gpsr, Ist, Sparsa, Twist};
+        use saddle::{DualAdm, PrimalAdm, PrimalDual, Saddle};
+        Ok(match self {
+            Self::Admm => Box::new(admm::Admm::new(model, start, context)?),
+            Self::BcqpAdmm => Box::new(bcqp::Bcqp::new(model, start, context)?),
+            Self::PrimalAdm => Box::new(Saddle::<T, PrimalAdm<T>>::new(model, start, context)),
+            Self::DualAdm => Box::new(Saddle::<T, DualAdm<T>>::new(model, start, context)),
+            Self::PrimalDual => Box::new(Saddle::<T, PrimalDual<T>>::new(model, start, context)),
+            Self::Ist => Box::new(Descent::new::<Ist>(model, start, context)),
+            Self::Fista => Box::new(Descent::new::<Fista<T>>(model, start, context)),
+            Self::Twist => Box::new(Descent::new::<Twist<T>>(model, start, context)),
+            Self::Sparsa => Box::new(Descent::new::<Sparsa>(model, start, context)),
+            Self::Gpsr => Box::new(Descent::new::<Gpsr<T>>(model, start, context)),
+            Self::FrankWolfe => Box::new(Descent::new::<FrankWolfe<T>>(model, start, context)),
+        })
+    }
 }

@@ -6,6 +6,12 @@ use resolvent_numerics::parallel::{self, GRAIN};
 use resolvent_numerics::{Real, simd};
 
 const WIDTH: usize = 256;
+/// Each window of iterations ends this many times later than the last.
+const WINDOW_GROWTH: f64 = 1.4;
+
+pub(super) fn next_window_end(iteration: u64) -> u64 {
+    ((iteration as f64 * WINDOW_GROWTH) as u64).max(iteration + 2)
+}
 
 const fn mixed(index: usize) -> usize {
     let bits = (index as u64 + 1).wrapping_mul(0x9E37_79B9_7F4A_7C15);
@@ -33,6 +39,10 @@ impl Default for Sketch {
 }
 
 impl Sketch {
+    pub fn of_vector<T: Real>(x: &[T]) -> Self {
+        Self::of(x, x, |x, _| x.wide())
+    }
+
     /// Of the vector with entries `entry(a, b)`.
     pub fn of<T: Real>(a: &[T], b: &[T], entry: impl Fn(T, T) -> f64 + Sync + Copy) -> Self {
         let part = |range: std::ops::Range<usize>| {

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use resolvent_numerics::Real;
+use resolvent_numerics::{Real, vector};
 
 use super::ball::Ball;
 use super::count::Count;
@@ -95,6 +95,14 @@ pub(crate) struct Weights {
 }
 
 impl Weights {
+    pub fn largest(&self) -> f64 {
+        self.scale * self.each.as_ref().map_or(1.0, |each| vector::largest_magnitude(each))
+    }
+
+    pub fn mean(&self) -> f64 {
+        self.scale * self.each.as_ref().map_or(1.0, |each| crate::gram::mean(each))
+    }
+
     /// One for every entry of `space`.
     pub fn spread<T: Real>(&self, space: &Space) -> Vec<T> {
         match &self.each {
@@ -125,6 +133,20 @@ impl Cost {
             }
             _ => None,
         }
+    }
+
+    /// Whether it has a gradient everywhere.
+    pub fn is_smooth(&self) -> bool {
+        use LossKind::*;
+        matches!(
+            self.kind,
+            Kind::Entrywise { loss: Squared | Huber(_) | Speckle | Logistic | Exponential, range: UNLIMITED, .. }
+        )
+    }
+
+    /// Itself, or the function that it bounds.
+    pub fn unbounded(&self) -> Self {
+        self.bounded().unwrap_or_else(|| self.clone())
     }
 
     pub fn is_convex(&self) -> bool {

@@ -77,6 +77,14 @@ impl<T: Real, L: Loss> Separable<T> for Entrywise<T, L> {
         )
     }
 
+    #[inline(always)]
+    fn gradient(&self, first: usize, z: Rows<'_, T>, mut out: RowsMut<'_, T>) {
+        let ([z, data, weights], loss) = (self.block(first, z), self.loss);
+        for (((out, &z), &y), &weight) in out.row(0).iter_mut().zip(z).zip(data).zip(weights) {
+            *out = if weight > T::ZERO { weight * loss.slope(z, y) } else { T::ZERO };
+        }
+    }
+
     fn stiffness(&self, z: &[T]) -> Option<f64> {
         let entry = |(index, &z): (usize, &T)| {
             [self.weights.at(index), z - self.data.at(index), self.data.at(index)].map(T::wide)

@@ -8,6 +8,11 @@ pub(super) trait Loss: Copy + Send + Sync + 'static {
     fn prox<T: Real>(self, v: T, y: T, t: T) -> T;
     fn stiffness(self, typical: Typical) -> f64;
 
+    /// The derivative in `z`, of a loss that has one everywhere.
+    fn slope<T: Real>(self, _z: T, _y: T) -> T {
+        T::nan()
+    }
+
     /// For a loss whose conjugate is `μy + curvature·μ²/2` on `|μ| ≤ slope`: that slope and curvature.
     fn conjugate(self) -> Option<(f64, f64)> {
         None
@@ -26,6 +31,11 @@ pub(super) struct Typical {
 pub(super) struct Squared;
 
 impl Loss for Squared {
+    #[inline(always)]
+    fn slope<T: Real>(self, z: T, y: T) -> T {
+        z - y
+    }
+
     #[inline(always)]
     fn value<T: Real>(self, z: T, y: T) -> f64 {
         0.5 * (z - y).wide().powi(2)
@@ -72,6 +82,11 @@ impl Loss for Absolute {
 pub(super) struct Huber(pub f64);
 
 impl Loss for Huber {
+    #[inline(always)]
+    fn slope<T: Real>(self, z: T, y: T) -> T {
+        (z - y).raised_to(T::of(-self.0)).lowered_to(T::of(self.0))
+    }
+
     #[inline(always)]
     fn value<T: Real>(self, z: T, y: T) -> f64 {
         let size = (z - y).abs().wide();
@@ -130,6 +145,11 @@ impl Loss for Poisson {
 pub(super) struct Speckle;
 
 impl Loss for Speckle {
+    #[inline(always)]
+    fn slope<T: Real>(self, z: T, y: T) -> T {
+        -(y - z).exp_m1()
+    }
+
     fn value<T: Real>(self, z: T, y: T) -> f64 {
         let excess = (z - y).wide();
         excess + (-excess).exp_m1()
@@ -148,6 +168,11 @@ impl Loss for Speckle {
 pub(super) struct Exponential;
 
 impl Loss for Exponential {
+    #[inline(always)]
+    fn slope<T: Real>(self, z: T, y: T) -> T {
+        -y * (-y * z).exp()
+    }
+
     fn value<T: Real>(self, z: T, y: T) -> f64 {
         (-y * z).wide().exp()
     }
@@ -182,6 +207,11 @@ fn exponential_root(a: f64, t: f64) -> f64 {
 pub(super) struct Logistic;
 
 impl Loss for Logistic {
+    #[inline(always)]
+    fn slope<T: Real>(self, z: T, y: T) -> T {
+        -y / (T::ONE + (y * z).exp())
+    }
+
     fn value<T: Real>(self, z: T, y: T) -> f64 {
         let margin = (y * z).wide();
         (-margin).max(0.0) + (-margin.abs()).exp().ln_1p()

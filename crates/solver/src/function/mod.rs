@@ -40,6 +40,11 @@ pub(crate) trait Function<T: Real>: Send {
         0.0
     }
 
+    /// Only for a [`Cost::is_smooth`].
+    fn gradient(&mut self, _z: &[T], out: &mut [T]) {
+        out.fill(T::nan());
+    }
+
     /// How far `z` exceeds a bound, relative to that bound.
     fn excess(&mut self, _z: &[T]) -> f64 {
         0.0

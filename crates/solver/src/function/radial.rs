@@ -112,6 +112,16 @@ impl<T: Real, L: Loss> Separable<T> for Radial<T, L> {
         vector::sum_inline([weights, &norms[..z.columns()]], |[weight, norm]| weight.wide() * loss.value(norm, T::ZERO))
     }
 
+    fn gradient(&self, first: usize, z: Rows<'_, T>, mut out: RowsMut<'_, T>) {
+        let (norms, weights) = (self.norms(first, z), self.weights.block(first, z.columns()));
+        for row in 0..self.rows {
+            let entries = z.row(row).iter().zip(self.row(row, first, z.columns()).0).zip(norms.iter().zip(weights));
+            for (out, ((&z, &y), (&norm, &weight))) in out.row(row).iter_mut().zip(entries) {
+                *out = if norm > T::ZERO { weight * self.loss.slope(norm, T::ZERO) * (z - y) / norm } else { T::ZERO };
+            }
+        }
+    }
+
     fn stiffness(&self, z: &[T]) -> Option<f64> {
         // A sample is enough for a first guess; its stride is odd so that it does not follow an image's columns.
         let stride = (self.columns / 8192) | 1;

@@ -19,6 +19,8 @@ pub(super) trait Separable<T: Real>: Send + Sync {
         0.0
     }
 
+    fn gradient(&self, _first: usize, _z: Rows<'_, T>, _out: RowsMut<'_, T>) {}
+
     fn stiffness(&self, _z: &[T]) -> Option<f64> {
         None
     }
@@ -168,6 +170,17 @@ impl<T: Real, S: Separable<T>> Function<T> for Blocked<S> {
             )
         };
         reduce_blocks(z, function.rows(), &part, |a, b| a + b)
+    }
+
+    fn gradient(&mut self, z: &[T], out: &mut [T]) {
+        let (function, z) = (&self.0, matrix(z, self.0.rows()));
+        for_each_block(0, [matrix_mut(out, function.rows())], &|first, [out]| {
+            let z = Rows(z.slice_axis(Axis(1), (first..first + out.ncols()).into()));
+            simd(
+                #[inline(always)]
+                || function.gradient(first, z, RowsMut(out)),
+            )
+        });
     }
 
     fn stiffness(&mut self, z: &[T]) -> Option<f64> {

@@ -9,7 +9,7 @@ use crate::testing::{Random, config, function_problems};
 
 fn costs(random: &mut Random) -> Vec<(String, Cost)> {
     let of_problem = |(name, problem): (String, _)| {
-        lower(&problem).unwrap().terms.into_iter().map(move |term| (name.clone(), term.cost))
+        lower(&problem, u64::MAX).unwrap().terms.into_iter().map(move |term| (name.clone(), term.cost))
     };
     function_problems(random).into_iter().flat_map(of_problem).collect()
 }
@@ -58,6 +58,19 @@ proptest! {
             let mut single = vec![f32::NAN; v.len()];
             cost.build::<f32>().prox(&vector::narrowed(&moved), 1.0 / penalty, &mut single);
             prop_assert!(vector::distance(&vector::widened(&single), &expected) <= 1e-4 * vector::norm(&moved), "{name}");
+        }
+    }
+
+    /// The prox of a smooth function is where a gradient step leads back to its argument.
+    #[test]
+    fn a_gradient_agrees_with_the_prox(seed: u64) {
+        let random = &mut Random(seed);
+        for (name, cost) in costs(random).into_iter().filter(|(_, cost)| cost.is_smooth()) {
+            let (function, v) = (&mut *cost.build::<f64>(), random.vector(cost.space.len()));
+            let (z, mut back) = (prox(function, &v, 1.0), v.clone());
+            function.gradient(&z, &mut back);
+            vector::add_scaled(&mut back, 1.0, &z);
+            prop_assert!(vector::distance(&back, &v) <= 1e-8, "{name}");
         }
     }
 

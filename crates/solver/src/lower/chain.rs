@@ -28,7 +28,11 @@ pub(super) struct Builder {
     pub kept: Option<Vec<f64>>,
     pub estimated_coils: Option<Arc<CoilMaps>>,
     pub warnings: Vec<Warning>,
+    memory_limit: u64,
 }
+
+/// The least that any solve holds for each entry of a stage's output, in bytes.
+const LEAST_PER_ENTRY: u64 = 8;
 
 /// The checks that need no shape.
 pub(super) fn check(operator: &Operator) -> Result<()> {
@@ -114,12 +118,12 @@ fn nonzeros(path: &str, array: &Array, layout: &Layout) -> Result<Vec<f64>> {
 }
 
 impl Builder {
-    pub fn new(layout: Layout) -> Self {
-        Self { stages: Vec::new(), layout, kept: None, estimated_coils: None, warnings: Vec::new() }
+    pub fn new(layout: Layout, memory_limit: u64) -> Self {
+        Self { stages: Vec::new(), layout, kept: None, estimated_coils: None, warnings: Vec::new(), memory_limit }
     }
 
     pub fn push(&mut self, action: Action, output: Layout) -> Result<()> {
-        output.check_size("")?;
+        output.check_memory(LEAST_PER_ENTRY, self.memory_limit)?;
         self.stages.push(Stage { action, input: self.layout.space(), output: output.space() });
         self.layout = output;
         Ok(())
@@ -145,7 +149,7 @@ impl Builder {
         if output == self.layout {
             return Ok(());
         }
-        output.check_size("")?;
+        output.check_memory(LEAST_PER_ENTRY, self.memory_limit)?;
         self.push(Action::Gather(Gather::along_axes(&self.layout.grid(), grid, source)), output)
     }
 
@@ -248,7 +252,7 @@ impl Builder {
             None => None,
         };
         let layout = coils.map_or_else(|| self.layout.clone(), |coils| self.layout.stacked(coils));
-        layout.check_size("/sensitivities")?;
+        layout.check_memory(LEAST_PER_ENTRY, self.memory_limit)?;
         let sampled = match (&fourier.mask, data) {
             (Some(mask), _) => Some(nonzeros("/mask", mask, &layout)?),
             (None, Some(data)) if data.shape() == layout.shape => Some(nonzeros("", data, &layout)?),

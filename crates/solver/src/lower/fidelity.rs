@@ -64,7 +64,7 @@ fn term_of(program: &mut Program, observation: &Observation) -> Result<Term> {
 
 fn chain_of(program: &Program, observation: &Observation) -> Result<Builder> {
     let (operators, data) = (&observation.operators, &observation.data);
-    let mut builder = Builder::new(program.signal.clone());
+    let mut builder = Builder::new(program.signal.clone(), program.memory_limit);
     // Another observation's kernel may reach further than this one's.
     let solution = program.solution();
     let own = shape::margins(operators, solution.grid().len(), "")?;
@@ -120,6 +120,13 @@ impl Entries {
                 "/data",
                 "the data holds infinity; mark an unusable entry as missing with NaN or null",
             ));
+        }
+        let largest =
+            if summary.has_infinity || seen.is_some() { vector::largest_magnitude(&data) } else { summary.largest };
+        if largest != 0.0 && !(1e-100..=1e100).contains(&largest) {
+            let message =
+                format!("the data reaches {largest:e}, whose powers overflow double precision; rescale it towards 1");
+            return Err(Error::invalid("/data", message));
         }
         let mut weights = None;
         if let Some(given) = &observation.weights {

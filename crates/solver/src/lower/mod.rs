@@ -16,16 +16,20 @@ use crate::error::{Error, Result, check_finite, check_not_negative};
 use crate::function::{Bound, Cost, Kind, LossKind};
 use crate::layout::Layout;
 use crate::model::Point;
-use crate::operator::{Gather, Stage};
+use crate::operator::{Action, Gather, Stage};
 use crate::program::{Program, Role, Term};
 use crate::{Array, Domain, Fidelity, Form, Formulation, Norm, Operator, Problem, Warning};
 
 /// More terms than any model needs, and few enough to plan at once.
 const MOST_PARTS: usize = 64;
 
-pub(crate) fn lower(problem: &Problem) -> Result<Program> {
+/// The least that any solve holds for each entry of the signal, in bytes.
+const LEAST_PER_UNKNOWN: u64 = 40;
+
+pub(crate) fn lower(problem: &Problem, memory_limit: u64) -> Result<Program> {
     check_combination(problem)?;
     let (signal, margins) = shape::signal(problem, is_complex(problem)?)?;
+    signal.check_memory(LEAST_PER_UNKNOWN, memory_limit)?;
     let has =
         |wanted: fn(&Fidelity) -> bool| problem.observations.iter().any(|observation| wanted(&observation.fidelity));
     let mut program = Program {
@@ -39,6 +43,7 @@ pub(crate) fn lower(problem: &Problem) -> Result<Program> {
         epsilon: None,
         estimated_coils: None,
         warnings: Vec::new(),
+        memory_limit,
     };
     for (index, observation) in problem.observations.iter().enumerate() {
         fidelity::add(&mut program, observation, problem.formulation, &format!("/observations/{index}"))?;
@@ -54,6 +59,10 @@ pub(crate) fn lower(problem: &Problem) -> Result<Program> {
     if problem.regularisers.iter().any(|regulariser| matches!(regulariser.norm, Norm::L0)) {
         let message = "`l0` is not convex, so `converged` means a local minimum".into();
         program.warnings.push(Warning { code: "not_convex", message });
+    }
+    if program.estimated_coils.is_some() && !program.signal.complex {
+        let message = "estimated coil maps have an arbitrary phase, which a real image cannot match; leave out `domain` and the constraints".into();
+        program.warnings.push(Warning { code: "arbitrary_phase", message });
     }
     Ok(program)
 }
@@ -205,26 +214,35 @@ pub(crate) fn initial(array: &Array, program: &Program) -> Result<Initial> {
 }
 
 /// The stages of a chain with no data: all of them on a solution of this shape, else those that need no shape.
-pub(crate) fn chain_alone(operators: &[Operator], solution: Option<&[usize]>) -> Result<Vec<Stage>> {
+pub(crate) fn chain_alone(operators: &[Operator], solution: Option<(&[usize], Option<isize>)>) -> Result<Vec<Stage>> {
     let complex = operators.iter().any(Operator::is_complex);
     let mut stages = Vec::new();
     for (index, operator) in operators.iter().enumerate() {
         let within = |error: Error| error.within(&format!("/operator/{index}"));
         chain::check(operator).map_err(within)?;
         if let Operator::Matrix(matrix) = operator {
-            let mut builder = Builder::new(Layout::flat(matrix.checked_shape("/matrix").map_err(within)?[1], complex));
+            let mut builder =
+                Builder::new(Layout::flat(matrix.checked_shape("/matrix").map_err(within)?[1], complex), u64::MAX);
             builder.matrix(matrix, false).map_err(within)?;
             stages.extend(builder.stages);
         }
     }
-    if let Some(solution) = solution {
-        let layout = Layout { shape: solution.to_vec(), leading: Vec::new(), complex };
-        layout.check_size("/shape")?;
-        let margins = shape::margins(operators, layout.shape.len(), "")?;
-        let mut builder = Builder::new(shape::extended(&layout, &margins)?);
+    if let Some((shape, channel_axis)) = solution {
+        let layout = shape::given(shape, channel_axis, complex)?;
+        let margins = shape::margins(operators, layout.grid().len(), "")?;
+        let mut builder = Builder::new(shape::extended(&layout, &margins)?, u64::MAX);
         for (index, operator) in operators.iter().enumerate() {
             builder.operator(operator, None).map_err(|error| error.within(&format!("/operator/{index}")))?;
         }
+        // A kernel on a padded grid is preconditioned by the same kernel on the solution's.
+        let is_padded = |stage: &&Stage| {
+            matches!(stage.action, Action::Convolution(_))
+                && margins.is_empty()
+                && stage.input.grid.len() == layout.grid().len()
+        };
+        let unpadded =
+            |stage: &Stage| Stage { action: stage.action.clone(), input: layout.space(), output: layout.space() };
+        stages.extend(builder.stages.iter().filter(is_padded).map(unpadded));
         stages.extend(builder.stages);
     }
     Ok(stages)

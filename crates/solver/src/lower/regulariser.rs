@@ -15,7 +15,7 @@ use crate::{Form, Norm, Regulariser, TotalVariation, Transform};
 pub(super) fn add(program: &mut Program, regulariser: &Regulariser) -> Result<()> {
     let weight = check_not_negative("/weight", regulariser.weight)?;
     check_fields(regulariser)?;
-    let mut builder = Builder::new(program.signal.clone());
+    let mut builder = Builder::new(program.signal.clone(), program.memory_limit);
     let kind = match &regulariser.norm {
         Norm::L1 => entrywise(LossKind::Absolute, regulariser, program, &mut builder)?,
         Norm::Ridge => entrywise(LossKind::Squared, regulariser, program, &mut builder)?,

@@ -26,6 +26,15 @@ fn layout_of(shape: Vec<usize>, channel_axis: Option<isize>, complex: bool) -> R
     Ok(Layout { shape, leading: leading.into_iter().collect(), complex })
 }
 
+/// The layout of a solution whose shape is stated.
+pub(super) fn given(shape: &[usize], channel_axis: Option<isize>, complex: bool) -> Result<Layout> {
+    if !(1..=MOST_AXES).contains(&shape.len()) {
+        return Err(Error::shape("/shape", format!("`shape` is {shape:?}; give 1 to {MOST_AXES} sizes")));
+    }
+    let layout = layout_of(shape.to_vec(), channel_axis, complex)?;
+    layout.check_size("/shape").map(|()| layout)
+}
+
 /// The signal's layout and margins.
 pub(super) fn signal(problem: &Problem, complex: bool) -> Result<(Layout, Vec<[usize; 2]>)> {
     let observations =
@@ -42,10 +51,7 @@ pub(super) fn signal(problem: &Problem, complex: bool) -> Result<(Layout, Vec<[u
         }
     }
     let solution = match &problem.shape {
-        Some(shape) if !(1..=MOST_AXES).contains(&shape.len()) => {
-            return Err(Error::shape("/shape", format!("`shape` is {shape:?}; give 1 to {MOST_AXES} sizes")));
-        }
-        Some(shape) => layout_of(shape.clone(), problem.channel_axis, complex)?,
+        Some(shape) => given(shape, problem.channel_axis, complex)?,
         None => {
             let guesses =
                 |operator: &Operator| matches!(operator, Operator::Downsample(_) | Operator::PartialTransform(_));
@@ -136,15 +142,34 @@ fn inferred(observation: &Observation, channel_axis: Option<isize>, complex: boo
                 shape.remove(0);
             }
             Operator::Fourier(_) => {}
+            Operator::PartialTransform(partial)
+                if shape.iter().product::<usize>() != partial.rows.len() && !is_guessed =>
+            {
+                let message = format!(
+                    "there are {} `rows` for an output of shape {shape:?}; give one for each entry",
+                    partial.rows.len()
+                );
+                return Err(within(Error::shape("/rows", message)));
+            }
             Operator::PartialTransform(partial) => shape = vec![partial.size],
             Operator::Radon(radon) => {
                 let output = layout(&shape)?;
-                let &[_, detectors] = &output.grid()[..] else {
+                let &[views, detectors] = &output.grid()[..] else {
                     return Err(within(Error::shape(
                         "",
                         format!("the data has shape {shape:?}; give `radon` angles × detectors"),
                     )));
                 };
+                if views != radon.angles.len() && !is_guessed {
+                    let mend = if detectors == radon.angles.len() {
+                        "transpose it to angles × detectors"
+                    } else {
+                        "give one angle for each row"
+                    };
+                    let message =
+                        format!("there are {} angles for a sinogram of shape {shape:?}; {mend}", radon.angles.len());
+                    return Err(within(Error::shape("/angles", message)));
+                }
                 shape = output.with_grid(&[radon.size.unwrap_or(detectors); 2]).shape;
             }
         }

@@ -15,7 +15,7 @@ use spectral::Spectral;
 
 use crate::cache::Precomputed;
 use crate::error::Result;
-use crate::model::Model;
+use crate::model::{Model, Point};
 use crate::plan::{Method, Splitting};
 use crate::program::Program;
 
@@ -50,6 +50,7 @@ impl<T: Real> LinearStep<T> {
         let (space, grams) = (program.variable().space(), &splitting.grams);
         let mut inverse: Box<dyn Inverse<T>> = match splitting.method {
             Method::LowRank => Box::new(LowRank::new(grams, &space, precomputed)?),
+            Method::None => unreachable!("only an algorithm that is planned with a linear step builds one"),
             Method::Projection => Box::new(Projection::new(program, splitting, precomputed)),
             Method::Spectral(basis) | Method::Iterative(basis) => {
                 Box::new(Spectral::new(grams, basis, &space, precomputed)?)
@@ -85,6 +86,29 @@ impl<T: Real> LinearStep<T> {
                 model.implied_calls += self.calls_per_solve;
                 self.inverse.solve(b, x);
             }
+        }
+    }
+
+    /// In a synthesis, whose coefficients have this `penalty`, `T*T = I` turns the step on them into one on the signal
+    /// (Woodbury's identity). That overwrites `b`'s signal and `spare`.
+    pub fn solve_point(
+        &mut self,
+        model: &mut Model<T>,
+        penalty: f64,
+        b: &mut Point<T>,
+        x: &mut Point<T>,
+        spare: &mut [T],
+    ) {
+        if let Some(frame) = &mut model.frame {
+            frame.adjoint(&b.coefficients, spare);
+            vector::add_scaled(&mut b.signal, 1.0, spare);
+        }
+        self.solve(model, &b.signal, &mut x.signal);
+        if let Some(frame) = &mut model.frame {
+            let step = T::of(1.0 / penalty);
+            vector::update(spare, &x.signal, move |b, x| x - step * b);
+            frame.apply(spare, &mut x.coefficients);
+            vector::update(&mut x.coefficients, &b.coefficients, move |c, b| c + step * b);
         }
     }
 

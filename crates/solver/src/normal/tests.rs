@@ -17,7 +17,7 @@ proptest! {
     fn the_linear_step_solves_its_system(seed: u64) {
         let (random, cache) = (&mut Random(seed), Cache::new(1 << 24));
         for (name, problem) in operator_problems(random) {
-            let (program, precomputed) = (lower(&problem).unwrap(), Precomputed::new(&cache));
+            let (program, precomputed) = (lower(&problem, u64::MAX).unwrap(), Precomputed::new(&cache));
             let splitting = Splitting::choose(&program);
             let model = || Model::<f64>::new(&program, &splitting, &precomputed);
             let (mut model, offset) = (model(), model().absorbed_offset());

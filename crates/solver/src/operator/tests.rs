@@ -24,7 +24,7 @@ proptest! {
     fn every_stage_has_its_adjoint_in_both_precisions(seed: u64) {
         let random = &mut Random(seed);
         for (name, problem) in operator_problems(random) {
-            let program = lower(&problem).unwrap();
+            let program = lower(&problem, u64::MAX).unwrap();
             let frames = program.synthesis.iter().flat_map(|synthesis| &synthesis.analysis);
             for stage in program.terms.iter().flat_map(|term| &term.stages).chain(frames) {
                 let (x, z) = (random.vector(stage.input.len()), random.vector(stage.output.len()));

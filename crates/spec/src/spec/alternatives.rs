@@ -126,3 +126,27 @@ impl Wire for Bound {
         f64::schema(named)
     }
 }
+
+/// The weights to solve at.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[serde(untagged)]
+#[non_exhaustive]
+pub enum Path {
+    Weights(Vec<f64>),
+    Count(usize),
+}
+
+impl Wire for Path {
+    fn read(json: &Json, at: &str) -> Result<Self, ApiError> {
+        match json {
+            Json::List(_) | Json::Numbers(_) => Vec::read(json, at).map(Self::Weights),
+            _ => {
+                usize::read(json, at).map(Self::Count).map_err(|_| mismatch(json, at, "a list of weights, or a count"))
+            }
+        }
+    }
+
+    fn schema(named: &mut Schemas) -> Value {
+        json!({"anyOf": [Vec::<f64>::schema(named), usize::schema(named)]})
+    }
+}

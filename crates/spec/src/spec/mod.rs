@@ -64,6 +64,8 @@ record! {
         operator: Chain,
         /// The shape of the solutions, on which a kernel's spectrum depends.
         shape: Option<Vec<usize>>,
+        /// The axis of `shape` that holds colours, bands or frames.
+        channel_axis: Option<isize>,
     }
 
     Empty {}

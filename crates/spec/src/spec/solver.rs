@@ -1,4 +1,4 @@
-use super::{ArraySource, OrAuto};
+use super::{ArraySource, OrAuto, Path};
 use crate::wire::{choice, record};
 
 record! {
@@ -17,6 +17,14 @@ record! {
         relaxation: Option<OrAuto<f64>>,
         /// A warm start.
         initial: Option<ArraySource>,
+        /// Weights of the first regulariser, or a count of them: adds the output `path`.
+        path: Option<Path>,
+        /// Whether to start from heavier weights; by default where that helps.
+        continuation: Option<OrAuto<bool>>,
+        /// Adds the output `debiased`.
+        debias: bool = false,
+        /// A `progress` event at every so many iterations, with no thinning.
+        report_every: Option<usize>,
     }
 }
 
@@ -31,6 +39,10 @@ impl Default for Solver {
             penalty: None,
             relaxation: None,
             initial: None,
+            path: None,
+            continuation: None,
+            debias: false,
+            report_every: None,
         }
     }
 }
@@ -43,6 +55,16 @@ choice! {
         "c_salsa" => CSalsa,
         "pidal" => Pidal,
         "sunsal" => Sunsal,
+        "bcqp_admm" => BcqpAdmm,
+        "primal_adm" => PrimalAdm,
+        "dual_adm" => DualAdm,
+        "ist" => Ist,
+        "fista" => Fista,
+        "twist" => Twist,
+        "sparsa" => Sparsa,
+        "gpsr" => Gpsr,
+        "primal_dual" => PrimalDual,
+        "frank_wolfe" => FrankWolfe,
     }
 
     Precision {

@@ -6,6 +6,18 @@ use super::names::{canonical, child, listed, nearest, spellings, subject};
 use super::{Json, Schemas, Wire};
 use crate::{ApiError, Code};
 
+/// Fields that people put at the top of a spec, and where they belong.
+const HOMES: [(&str, &str); 8] = [
+    ("epsilon", "formulation"),
+    ("noise", "formulation"),
+    ("delta", "formulation"),
+    ("weight", "regulariser"),
+    ("kernel", "operator"),
+    ("algorithm", "solver"),
+    ("tolerance", "solver"),
+    ("max_iterations", "solver"),
+];
+
 /// The error for a value of the wrong kind.
 pub(crate) fn mismatch(json: &Json, at: &str, wanted: &str) -> ApiError {
     ApiError::invalid(at, format!("{} is {}; give {wanted}", subject(at), json.described()))
@@ -73,6 +85,11 @@ impl<'a> Fields<'a> {
 
     fn unknown(key: &str, at: &str, known: &[&str]) -> ApiError {
         let (shown, nearest) = (key.chars().take(60).collect::<String>(), nearest(key, known).unwrap_or_default());
+        let home = HOMES.iter().find(|(name, _)| *name == key && at.is_empty());
+        if let Some((_, home)) = home.filter(|_| known.contains(&"solver")) {
+            return ApiError::new(Code::UnknownField, format!("`{key}` is not a field here; move it into `{home}`"))
+                .at(child(at, key));
+        }
         let detail =
             format!("`{shown}` is not a field here; did you mean `{nearest}`? The fields are {}", listed(known));
         ApiError::new(Code::UnknownField, detail).at(child(at, key))

@@ -86,6 +86,7 @@ impl Json {
             Self::Bool(flag) => flag.to_string(),
             Self::Number(number) if number.abs() < 1e15 && number.fract() == 0.0 => number.to_string(),
             Self::Number(number) => format!("{number:?}"),
+            Self::Text(text) if text.trim_start_matches('-') == "Infinity" => text.clone(),
             Self::Text(text) => format!("the string {:?}", text.chars().take(60).collect::<String>()),
             Self::Numbers(_) | Self::List(_) => "a list".into(),
             Self::Object(_) => "an object".into(),

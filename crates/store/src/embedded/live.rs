@@ -9,12 +9,14 @@ use tokio_util::sync::CancellationToken;
 
 use crate::{EVENTS_PER_ATTEMPT, Events};
 
+type History = Vec<(u64, Event)>;
+
 pub(super) struct Live {
     /// Its place in the queue.
     pub position: u64,
     pub cancelled: CancellationToken,
     job: watch::Sender<Arc<Job>>,
-    events: watch::Sender<Vec<(u64, Event)>>,
+    events: watch::Sender<History>,
 }
 
 pub(super) fn first_event(restarts: u64) -> (u64, Event) {
@@ -56,7 +58,7 @@ impl Live {
 
     /// Each subscriber reads the shared list at its own pace, so none can hold up the solver or another.
     pub fn follow(&self, after: u64) -> Events {
-        let next = |state: Option<(watch::Receiver<Vec<(u64, Event)>>, u64)>| async move {
+        let next = |state: Option<(watch::Receiver<History>, u64)>| async move {
             let (mut receiver, after) = state?;
             let is_done = |event: &(u64, Event)| matches!(event.1, Event::Done(_));
             let event = {

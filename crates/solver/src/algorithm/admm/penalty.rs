@@ -3,8 +3,6 @@
 //! The iteration contracts `ρ‖z − z*‖² + ‖λ − λ*‖²/ρ`, which is least at `ρ = ‖λ − λ*‖/‖z − z*‖`. The distances covered
 //! in a window of iterations stand for those. Windows grow geometrically, so the penalty changes ever more seldom.
 
-/// Each window ends this many times later than the last.
-const WINDOW_GROWTH: f64 = 1.4;
 /// The share of the way, in logarithm, that a penalty moves to its estimate.
 const SMOOTHING: f64 = 0.7;
 /// A split that moves less than this share of the whole is left as it is: its estimate is noise, or has no limit.
@@ -12,13 +10,9 @@ const NEGLIGIBLE: f64 = 0.03;
 /// A set's first penalty, as a share of the other terms' curvature.
 const SET_SHARE: f64 = 0.3;
 
-pub(super) fn next_window_end(iteration: u64) -> u64 {
-    ((iteration as f64 * WINDOW_GROWTH) as u64).max(iteration + 2)
-}
-
 /// How far a split moved, in the norm that the iteration contracts.
 #[derive(Clone, Copy)]
-pub(super) struct Movement {
+pub(crate) struct Movement {
     primal: f64,
     dual: f64,
 }
@@ -41,7 +35,7 @@ impl Movement {
 }
 
 /// The first penalties, from each split's stiffness, if it has one, and the mean gain of its operator.
-pub(super) fn first_penalties(splits: &[(Option<f64>, f64)], absorbed_gain: f64) -> Vec<f64> {
+pub(crate) fn first_penalties(splits: &[(Option<f64>, f64)], absorbed_gain: f64) -> Vec<f64> {
     let usable = |value: &f64| value.is_normal() && *value > 0.0;
     let known: f64 =
         splits.iter().filter_map(|(stiffness, gain)| stiffness.filter(usable).map(|value| value * gain)).sum();

@@ -3,7 +3,7 @@
 use resolvent_numerics::{Real, vector};
 
 use super::penalty;
-use super::sketch::{Sketch, Trail};
+use crate::algorithm::sketch::{Sketch, Trail};
 use crate::function::Kind;
 use crate::model::{Model, Point, Term};
 use crate::plan::Splitting;
@@ -11,6 +11,9 @@ use crate::program::Program;
 
 /// How far a penalty may stray from its first value, either way.
 const PENALTY_RANGE: f64 = 1e8;
+/// The most that a regulariser's first curvature may exceed the fidelities'. A start at which it is all but 0 suggests
+/// one without limit.
+const MOST_STIFFNESS: f64 = 1e3;
 /// What a nonconvex split's penalty grows by while its support keeps changing.
 const NONCONVEX_GROWTH: f64 = 1.25;
 
@@ -18,6 +21,8 @@ pub(super) struct Split<T> {
     pub term: usize,
     pub penalty: f64,
     first_penalty: f64,
+    /// The mean of `H*H`.
+    pub gain: f64,
     /// `z + λ/ρ`
     pub v: Vec<T>,
     pub z: Vec<T>,
@@ -58,8 +63,16 @@ impl<T: Real> Split<T> {
             }
             let (mut image, input) = (vec![T::ZERO; term.len], x.input_of(term));
             term.map.apply(input, &mut image);
-            hints.push((term.function.stiffness(&image), gram.mean()));
+            let is_rounding = !term.is_fidelity
+                && vector::norm(&image) <= 1e2 * T::ROUNDING * gram.mean().sqrt() * vector::norm(input);
+            hints.push((term.function.stiffness(&image).filter(|_| !is_rounding), gram.mean()));
             images.push((index, image));
+        }
+        let of_fidelities = hints.iter().zip(&images).filter(|(_, (index, _))| model.terms[*index].is_fidelity);
+        let curvature =
+            absorbed_gain + of_fidelities.filter_map(|((stiffness, gain), _)| Some((*stiffness)? * gain)).sum::<f64>();
+        for (stiffness, gain) in hints.iter_mut().filter(|_| curvature.is_normal()) {
+            *stiffness = stiffness.map(|stiffness| stiffness.lowered_to(MOST_STIFFNESS * curvature / *gain));
         }
         let start = |((term, v), penalty): ((usize, Vec<T>), f64)| {
             let (penalty, cost) = (fixed.unwrap_or(penalty), &program.terms[term].cost);
@@ -73,6 +86,7 @@ impl<T: Real> Split<T> {
                 term,
                 penalty,
                 first_penalty: penalty,
+                gain: splitting.grams[term].mean(),
                 v,
                 z,
                 z_trail,
@@ -139,7 +153,16 @@ impl<T: Real> Split<T> {
     }
 }
 
+/// The fidelities' share of the linear step's mean eigenvalue.
+pub(super) fn fidelity_curvature<T>(model: &Model<T>, splits: &[Split<T>], splitting: &Splitting) -> f64 {
+    let weight = |index: usize| splits.iter().find(|split| split.term == index).map_or(1.0, |split| split.penalty);
+    (0..model.terms.len())
+        .filter(|&index| model.terms[index].is_fidelity)
+        .map(|index| weight(index) * splitting.grams[index].mean())
+        .sum()
+}
+
 /// Of `z` and `λ`.
 fn sketches<T: Real>(v: &[T], z: &[T], penalty: f64) -> [Sketch; 2] {
-    [Sketch::of(z, z, |z, _| z.wide()), Sketch::of(v, z, move |v, z| penalty * (v - z).wide())]
+    [Sketch::of_vector(z), Sketch::of(v, z, move |v, z| penalty * (v - z).wide())]
 }

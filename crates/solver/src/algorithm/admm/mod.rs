@@ -8,19 +8,20 @@
 //! z ← prox(v) of g/ρ
 //! ```
 
-use resolvent_numerics::{Real, vector};
+pub(super) mod penalty;
+mod split;
 
-use super::penalty::{self, Movement};
-use super::sketch::{Sketch, Trail};
-use super::split::Split;
-use super::{Algorithm, Measurement};
-use crate::Settings;
-use crate::cache::Precomputed;
+use penalty::Movement;
+use resolvent_numerics::{Real, vector};
+use split::Split;
+
+use super::judge::{hidden_by_conditioning, imbalance};
+use super::sketch::{Sketch, Trail, next_window_end};
+use super::{Context, Iteration, Measurement};
 use crate::error::Result;
 use crate::function::Reflection;
 use crate::model::{Evaluation, Model, Point, Term};
 use crate::normal::LinearStep;
-use crate::plan::Splitting;
 use crate::program::{Program, Role};
 
 const RELAXATION: f64 = 1.8;
@@ -39,6 +40,10 @@ pub(crate) struct Admm<T> {
     relaxation: f64,
     adapts: bool,
     has_bounds: bool,
+    /// Whether no term is ever negative.
+    is_nonnegative: bool,
+    /// The curvature of the fidelities, at the start.
+    curvature: f64,
     window_end: u64,
 }
 
@@ -46,9 +51,7 @@ impl<T: Real> Admm<T> {
     pub fn new(
         mut model: Model<T>,
         start: Point<T>,
-        (program, splitting): (&Program, &Splitting),
-        settings: &Settings,
-        precomputed: &Precomputed,
+        Context { program, splitting, settings, precomputed }: Context,
     ) -> Result<Self> {
         let linear = LinearStep::new(program, splitting, &mut model, precomputed)?;
         let splits = Split::all(&mut model, &start, program, splitting, settings.penalty);
@@ -56,12 +59,14 @@ impl<T: Real> Admm<T> {
         let relaxation = settings.relaxation.unwrap_or(if is_convex { RELAXATION } else { 1.0 });
         let mut admm = Self {
             sharp_split: sharp_split(program, &splits),
-            signal_trail: Trail::starting_at(Sketch::of(&start.signal, &start.signal, |x, _| x.wide())),
+            signal_trail: Trail::starting_at(Sketch::of_vector(&start.signal)),
             right_side: model.zero_point(),
             candidate: model.zero_point(),
+            is_nonnegative: !program.symmetric,
+            curvature: split::fidelity_curvature(&model, &splits, splitting),
             adapts: settings.penalty.is_none(),
             has_bounds: program.terms.iter().any(|term| term.cost.bound().is_some()) || program.varies_coefficients(),
-            window_end: penalty::next_window_end(0),
+            window_end: next_window_end(0),
             x: start,
             model,
             linear,
@@ -73,20 +78,11 @@ impl<T: Real> Admm<T> {
         Ok(admm)
     }
 
-    /// In synthesis, `T*T = I` turns the step on the coefficients into one on the signal (Woodbury's identity).
     fn linear_step(&mut self) {
-        let Some(split) = self.splits.iter().find(|split| self.model.terms[split.term].on_coefficients) else {
-            return self.linear.solve(&mut self.model, &self.right_side.signal, &mut self.x.signal);
-        };
-        let (b, step) = (&mut self.right_side, T::of(1.0 / split.penalty));
-        // The candidate is rebuilt before it is next read, so it can hold T*b.
-        let synthesised = &mut self.candidate.signal;
-        self.model.frame.iter_mut().for_each(|frame| frame.adjoint(&b.coefficients, synthesised));
-        vector::add_scaled(&mut b.signal, 1.0, synthesised);
-        self.linear.solve(&mut self.model, &b.signal, &mut self.x.signal);
-        vector::update(synthesised, &self.x.signal, move |b, x| x - step * b);
-        self.model.frame.iter_mut().for_each(|frame| frame.apply(synthesised, &mut self.x.coefficients));
-        vector::update(&mut self.x.coefficients, &b.coefficients, move |c, b| c + step * b);
+        let on_coefficients = self.splits.iter().find(|split| self.model.terms[split.term].on_coefficients);
+        // The candidate is rebuilt before it is next read, so it can serve as scratch.
+        let (penalty, spare) = (on_coefficients.map_or(0.0, |split| split.penalty), &mut self.candidate.signal);
+        self.linear.solve_point(&mut self.model, penalty, &mut self.right_side, &mut self.x, spare);
     }
 
     fn gather_right_side(&mut self) {
@@ -119,7 +115,7 @@ impl<T: Real> Admm<T> {
             self.linear.reweigh(self.splits.iter().map(|split| (split.term, split.penalty)));
         }
         if closes_window {
-            self.window_end = penalty::next_window_end(iteration);
+            self.window_end = next_window_end(iteration);
             self.signal_trail.close_window();
             self.splits.iter_mut().for_each(Split::close_window);
         }
@@ -156,7 +152,7 @@ impl<T: Real> Admm<T> {
     }
 }
 
-impl<T: Real> Algorithm<T> for Admm<T> {
+impl<T: Real> Iteration<T> for Admm<T> {
     fn step(&mut self) {
         self.linear_step();
         let mut sum = RightSide::new(&mut self.right_side);
@@ -177,6 +173,7 @@ impl<T: Real> Algorithm<T> for Admm<T> {
         let mut at_x = self.model.evaluate_terms(&self.x, |term| term.absorbed.is_some());
         let (mut lagrangian, mut below, mut above) = (at_x.objective, 0.0, 0.0);
         let (mut primal_squares, mut dual_squares) = (0.0, 0.0);
+        let (mut slope, mut force) = (0.0, 0.0_f64);
         let x_is_candidate = self.sharp_split.is_none() && self.model.is_unrestricted();
         for split in &mut self.splits {
             let term = &mut self.model.terms[split.term];
@@ -189,11 +186,13 @@ impl<T: Real> Algorithm<T> for Admm<T> {
             lagrangian += residuals.lagrangian;
             below += residuals.dual * (split.z_trail.lately() + residuals.primal);
             above += residuals.primal * split.multiplier_trail.lately();
+            slope += split.gain.sqrt() * residuals.dual;
+            force = force.max(split.gain.sqrt() * split.multiplier_trail.now.distance(&Sketch::default()));
             primal_squares += residuals.primal.powi(2);
             dual_squares += residuals.dual.powi(2);
         }
         if let Some(residual) = self.linear.residual() {
-            self.signal_trail.now = Sketch::of(&self.x.signal, &self.x.signal, |x, _| x.wide());
+            self.signal_trail.now = Sketch::of_vector(&self.x.signal);
             below += residual * self.signal_trail.lately();
         }
         let candidate = if x_is_candidate {
@@ -204,7 +203,15 @@ impl<T: Real> Algorithm<T> for Admm<T> {
         };
         let excess = candidate.objective - lagrangian;
         let rounding_error = if T::ROUNDING > f64::EPSILON { self.linear.rounding_error() } else { 0.0 };
-        let error = (excess.abs() + below).max(if self.has_bounds { above - excess } else { 0.0 }) + rounding_error;
+        // Under a penalty far too large, the iterate creeps and covers no distance.
+        let creeping = (imbalance(slope, force).powi(4) * candidate.objective.abs())
+            .min(hidden_by_conditioning(slope, self.curvature));
+        let too_high = (excess.abs() + below + rounding_error).max(creeping).min(if self.is_nonnegative {
+            candidate.objective
+        } else {
+            f64::INFINITY
+        });
+        let error = too_high.max(if self.has_bounds { above - excess } else { 0.0 });
         let penalty =
             self.splits.iter().find(|split| !self.model.terms[split.term].is_fidelity).map(|split| split.penalty);
         self.adapt_penalties(iteration);

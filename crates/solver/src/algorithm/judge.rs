@@ -1,0 +1,70 @@
+//! The error estimate of the methods that have no exact linear step.
+//!
+//! Tangents to all the terms add up to a plane below the objective. With its `height` at `x` and its `slope`,
+//! `optimum ≥ height − ‖slope‖·‖x − x*‖`, and the distance covered lately stands for the distance to go.
+
+use resolvent_numerics::{Real, vector};
+
+use super::sketch::{Sketch, Trail, next_window_end};
+use crate::model::Evaluation;
+
+/// The squared condition number beyond which a gradient that looks like 0 is taken to be 0.
+const WORST_CONDITIONING: f64 = 1e12;
+
+pub(super) struct Evidence<'a, T> {
+    pub candidate: Evaluation,
+    pub x: &'a [T],
+    pub height: f64,
+    pub slope: f64,
+    /// The largest of the gradients that cancel in `slope`.
+    pub force: f64,
+    /// The inverse of the method's step.
+    pub curvature: f64,
+    pub proven: Option<f64>,
+}
+
+pub(super) struct Judge {
+    pub trail: Trail,
+    window_end: u64,
+}
+
+/// The share of the forces that fails to cancel. A method that creeps covers no distance, but this stays near 1.
+pub(super) fn imbalance(slope: f64, force: f64) -> f64 {
+    if slope > 0.0 { (slope / force).min(1.0) } else { 0.0 }
+}
+
+/// The most that a slope can hide, for forces that all vanish at the optimum and so never look balanced.
+pub(super) fn hidden_by_conditioning(slope: f64, curvature: f64) -> f64 {
+    WORST_CONDITIONING * slope * slope / curvature
+}
+
+impl Judge {
+    pub fn new<T: Real>(x: &[T]) -> Self {
+        Self { trail: Trail::starting_at(Sketch::of_vector(x)), window_end: next_window_end(0) }
+    }
+
+    pub fn error<T: Real>(
+        &mut self,
+        Evidence { candidate, x, height, slope, force, curvature, proven }: Evidence<T>,
+    ) -> f64 {
+        self.trail.now = Sketch::of_vector(x);
+        let mean = vector::sum([x], |[x]| x.wide()) / x.len() as f64;
+        let spread = vector::sum([x], move |[x]| (x.wide() - mean).powi(2)).sqrt();
+        let (objective, imbalance) = (candidate.objective, imbalance(slope, force));
+        let estimate = (objective - height).abs() + slope * self.trail.lately().max(imbalance * spread);
+        let creeping = (imbalance * imbalance * objective).min(hidden_by_conditioning(slope, curvature));
+        estimate.max(creeping).min((objective - proven.unwrap_or(0.0).max(0.0)).abs())
+    }
+
+    /// Whether this iteration ends a window; [`Judge::trail`] then still holds its distances.
+    pub fn ends_window(&self, iteration: u64) -> bool {
+        iteration >= self.window_end
+    }
+
+    pub fn advance(&mut self, iteration: u64) {
+        if self.ends_window(iteration) {
+            self.window_end = next_window_end(iteration);
+            self.trail.close_window();
+        }
+    }
+}

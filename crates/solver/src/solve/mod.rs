@@ -1,0 +1,102 @@
+//! A solve from end to end: any path or continuation, the problem itself, then any debiasing.
+
+mod debias;
+mod feasibility;
+mod task;
+mod weights;
+
+use task::{Run, Task};
+
+use crate::cache::Precomputed;
+use crate::error::Error;
+use crate::lower::{self, Initial};
+use crate::readout::Readout;
+use crate::{Cache, Observer, Operator, Outcome, Plan, Problem, Settings, Stop};
+
+/// A checked and planned problem.
+pub struct Prepared {
+    problem: Problem,
+    task: Task,
+    initial: Option<Initial>,
+}
+
+/// Checks a problem and plans its solve, in a few passes over the data and with no precomputation.
+pub fn prepare(problem: &Problem, settings: &Settings) -> Result<Prepared, Error> {
+    settings.check()?;
+    let mut task = Task::new(problem, settings.clone())?;
+    weights::check(problem, &mut task)?;
+    if settings.debias {
+        debias::check(&task.program)?;
+    }
+    let initial = settings.initial.as_ref().map(|initial| lower::initial(initial, &task.program)).transpose()?;
+    Ok(Prepared { problem: problem.clone(), task, initial })
+}
+
+/// Checks a chain of operators, and with a `cache`, fills it with what solves on them will need.
+///
+/// Kernel spectra depend on the solution's `shape` and its channel axis; without one, only matrices are factored.
+pub fn precompute(
+    operators: &[Operator],
+    shape: Option<(&[usize], Option<isize>)>,
+    cache: Option<&Cache>,
+) -> Result<(), Error> {
+    let stages = lower::chain_alone(operators, shape)?;
+    if let Some(cache) = cache {
+        let precomputed = Precomputed::new(cache);
+        stages.iter().for_each(|stage| stage.precompute(&precomputed));
+    }
+    Ok(())
+}
+
+impl Prepared {
+    pub fn plan(&self) -> &Plan {
+        &self.task.plan
+    }
+
+    /// How a solve ended is in its [`Outcome`]; it fails only if it is infeasible or overflows.
+    pub fn solve(&self, cache: &Cache, observer: &mut dyn Observer) -> Result<Outcome, Error> {
+        let precomputed = Precomputed::new(cache);
+        let (mut run, program) = (Run::new(&precomputed), &self.task.program);
+        let approach = weights::approach(self, &mut run, observer)?;
+        let mut solved = match approach.solved {
+            Some(solved) => solved,
+            None => run.solve(&self.task, approach.initial, approach.iteration_limit, observer)?,
+        };
+        let readout = Readout { program, precomputed: &precomputed, precision: solved.precision };
+        let debiased = (self.task.settings.debias && solved.stop != Stop::Cancelled)
+            .then(|| debias::debias(program, &solved.point, &mut run, observer));
+        let mut outputs = readout.outputs(std::mem::take(&mut solved.point));
+        outputs.extend(debiased.map(|point| ("debiased", readout.solution(&point))));
+        outputs.extend(approach.stacked.map(|stacked| ("path", stacked)));
+        if outputs.iter().any(|(_, array)| !array.is_finite()) {
+            return Err(Error::diverged());
+        }
+        let progress = crate::Progress {
+            iteration: run.iterations,
+            operator_calls: run.operator_calls,
+            is_last: true,
+            ..solved.progress
+        };
+        observer.progress(&progress, &mut || outputs[0].1.clone());
+        let stop = approach
+            .path
+            .iter()
+            .map(|point| point.stop)
+            .fold(solved.stop, |stop, other| if stop == Stop::Converged { other } else { stop });
+        Ok(Outcome {
+            stop,
+            iterations: run.iterations,
+            operator_calls: run.operator_calls,
+            objective: progress.objective,
+            residual_norm: solved.residual_norm,
+            gap: progress.gap,
+            precision: solved.precision,
+            cache: precomputed.outcome(),
+            precompute_time: precomputed.time(),
+            solve_time: run.started.elapsed().saturating_sub(precomputed.time()),
+            outputs,
+            path: approach.path,
+            warnings: stop.warning(progress.estimated_error.filter(|_| stop == solved.stop)).into_iter().collect(),
+        })
+    }
+}
