@@ -1,0 +1,1 @@
+"""What speed.py measures, and the peers that it races against."""

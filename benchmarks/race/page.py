@@ -1,0 +1,84 @@
+"""Puts the sections together as the performance page."""
+
+import os
+import platform
+import subprocess
+import tempfile
+from datetime import UTC, datetime
+from pathlib import Path
+
+from race.options import Options
+from race.report import Section, paragraphs, table_head, table_row
+from race.stopwatch import REPLAYS
+from race.workloads import WORKLOADS
+
+INTRODUCTION = """
+`benchmarks/speed.py` writes this page from one run, so change the program and not the page. Times on a shared machine
+drift as much as twofold: compare figures within a table, not between runs.
+"""
+ARGUMENTS = """
+`BINARY` is a release build of `resolvent`. `DATA` is a folder with the public files `cameraman.png`, `house.png` and
+`jasper-ridge.mat`, which the variants use. The program needs Linux. `--sections` and `--only` pick sections and
+workloads, and `--no-peers` times Resolvent alone.
+"""
+METHOD = f"""
+The program starts its own servers, with default settings, and uploads the arrays beforehand. On an open loopback
+connection, the clock starts before `POST /v1/jobs` with `Prefer: wait`, and stops when the last byte of the solution
+has come from a second request, as `npy`. So it covers checking the spec, storing the job and its result, solving and
+sending. Each job is then deleted, so that a repeat has to store its result again.
+
+The client is Python's `http.client`. Its own overhead is taken off each time: the best of {REPLAYS} runs of the same
+two calls against replies held in memory, with no socket and an empty array. System calls and moving the array stay in
+Resolvent's time. *Solve* is the server's own `seconds.solve`.
+
+The *true error* is |objective − optimum| / optimum, with the objective of the returned array evaluated by NumPy in
+float64. Under a bound on the misfit, it is the relative excess over that bound if that is worse. The optima of the
+four imaging workloads come from long float64 runs of a separate ADMM, and dual bounds certify the other three.
+"""
+
+
+def system_field(file: str, name: str) -> str:
+    lines = Path(file).read_text().splitlines()
+    return next((line.split(":", 1)[1].strip() for line in lines if line.startswith(name)), platform.machine())
+
+
+def output_of(*command: str) -> str:
+    return subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()[-1].strip()
+
+
+def conditions(options: Options) -> dict[str, str]:
+    """Read before the run, so that the load is that of other programs."""
+    memory = int(system_field("/proc/meminfo", "MemTotal").split()[0]) / 2**20
+    return {
+        "processor": f"{system_field('/proc/cpuinfo', 'model name')}, {len(os.sched_getaffinity(0))} cores",
+        "memory": f"{memory:.0f} GiB",
+        "file system of the store": output_of("df", "--output=fstype", tempfile.gettempdir()),
+        "system": f"{platform.system()} {platform.machine()}, Python {platform.python_version()}",
+        "binary": output_of(str(options.binary), "--version"),
+        "load average at the start": f"{os.getloadavg()[0]:.2f}",
+        "date": f"{datetime.now(UTC):%Y-%m-%d}",
+    }
+
+
+def shortfalls(sections: list[Section]) -> str:
+    found = [f"- {section.title}: {' '.join(line.split())}." for section in sections for line in section.shortfalls]
+    return "## What falls short\n\n" + ("\n".join(found) or "Every figure measured in this run meets its aim.")
+
+
+def render(sections: list[Section], machine: dict[str, str], flags: list[str]) -> str:
+    command = " ".join(["python benchmarks/speed.py BINARY DATA", *flags, "--page docs/performance.md"])
+    problems = (table_row(name, workload.description) for name, workload in WORKLOADS.items())
+    parts = [
+        "# Performance",
+        paragraphs(INTRODUCTION),
+        f"```sh\npip install -r benchmarks/race/requirements.txt\n{command}\n```",
+        paragraphs(ARGUMENTS),
+        shortfalls(sections),
+        "## Hardware",
+        "\n".join([table_head("item", "in this run"), *(table_row(*item) for item in machine.items())]),
+        "## Method",
+        paragraphs(METHOD),
+        "\n".join([table_head("workload", "problem"), *problems]),
+        *(section.markdown() for section in sections),
+    ]
+    return "\n\n".join(parts) + "\n"
