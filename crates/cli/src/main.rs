@@ -11,6 +11,11 @@ use std::process::ExitCode;
 
 use clap::Parser;
 
+/// It hands one job's buffers to the next, in huge pages. The system's allocator maps each afresh, and the page faults
+/// cost a 512² solve a third of its time.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 /// A reconstruction service: deblurring, inpainting, MRI, sparse recovery and unmixing.
 #[derive(Parser)]
 #[command(name = "resolvent", version)]

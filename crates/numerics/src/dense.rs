@@ -1,5 +1,7 @@
 //! Dense algebra on row-major matrices.
 
+use std::ops::Range;
+
 use faer::linalg::matmul::matmul;
 use faer::linalg::matmul::triangular::{self, BlockStructure};
 use faer::traits::ComplexField;
@@ -61,6 +63,51 @@ pub fn gram(matrix: &[f64], columns: usize) -> Vec<f64> {
     let mut out = vec![0.0; columns * columns];
     multiply(Product { matrix, columns, transposed: true, x: matrix }, &mut out);
     out
+}
+
+pub fn transposed(matrix: &[f64], columns: usize) -> Vec<f64> {
+    /// A square of this side stays in cache while it is turned.
+    const TILE: usize = 32;
+    let (rows, mut out) = (matrix.len() / columns, vec![0.0; matrix.len()]);
+    for (band, out) in out.chunks_mut(TILE * rows).enumerate() {
+        for first in (0..rows).step_by(TILE) {
+            for (column, out) in out.chunks_mut(rows).enumerate() {
+                let values = matrix[first * columns + band * TILE + column..].iter().step_by(columns);
+                out[first..].iter_mut().take(TILE).zip(values).for_each(|(out, value)| *out = *value);
+            }
+        }
+    }
+    out
+}
+
+/// `ABᵀ` of two matrices with this many columns.
+pub fn row_products(a: &[f64], b: &[f64], columns: usize) -> Vec<f64> {
+    let (a, b) = (view(a, columns), view(b, columns));
+    let mut out = vec![0.0; a.nrows() * b.nrows()];
+    multiply_shared(
+        MatMut::from_row_major_slice_mut(&mut out, a.nrows(), b.nrows()),
+        a,
+        b.transpose(),
+        parallel::width(),
+    );
+    out
+}
+
+/// `YᵀA` for these columns of `Y`, on the calling thread.
+pub fn correlate(matrix: &[f64], columns: usize, data: &[f64], chosen: Range<usize>, out: &mut [f64]) {
+    let matrix = view(matrix, columns);
+    let data = view(data, data.len() / matrix.nrows()).subcols(chosen.start, chosen.len());
+    let mut product = Mat::zeros(chosen.len(), columns);
+    matmul(product.as_mut(), Accum::Replace, data.transpose(), matrix, 1.0, Par::Seq);
+    MatMut::from_row_major_slice_mut(out, chosen.len(), columns).copy_from(product);
+}
+
+/// `‖AX − Y‖²` over these columns, on the calling thread.
+pub fn squared_residual(matrix: &[f64], columns: usize, x: &[f64], data: &[f64], chosen: Range<usize>) -> f64 {
+    let chosen_of = |values| view(values, x.len() / columns).subcols(chosen.start, chosen.len()).transpose();
+    let mut residual = chosen_of(data).to_owned();
+    matmul(residual.as_mut(), Accum::Add, chosen_of(x), view(matrix, columns).transpose(), -1.0, Par::Seq);
+    residual.squared_norm_l2()
 }
 
 /// Eigenvalues or squared singular values, with one orthonormal vector a row.

@@ -42,6 +42,14 @@ impl<T: Real> AxisFilter<T> {
         });
     }
 
+    /// Writes, or adds, one filtered line along the last axis, for use inside [`simd`].
+    #[inline(always)]
+    pub fn apply_line(&self, x: &[T], out: &mut [T], add: bool) {
+        for (index, pair) in self.pairs.iter().enumerate() {
+            apply_pair(pair, x, 0, out, add || index > 0);
+        }
+    }
+
     /// Writes, or adds, the entries from `start` on of the filtered `x`.
     fn apply_part(&self, x: &[T], start: usize, out: &mut [T], add: bool) {
         simd(

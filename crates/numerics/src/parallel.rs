@@ -35,23 +35,25 @@ pub fn chunks<T: Send>(values: &mut [T], size: usize, work: &(dyn Fn(usize, &mut
     }
 }
 
-/// Calls `work(first_row, left, right)` on the same `rows` rows at a time of two matrices, given with their widths.
-pub fn row_pairs<A: Send, B: Send>(
+/// Combines `work(first row, left, right)` over the same `batch` rows at a time of two matrices, given with their widths.
+pub fn row_pairs<A: Send, B: Send, R: Send>(
     left: (&mut [A], usize),
     right: (&mut [B], usize),
     rows: Range<usize>,
     batch: usize,
-    work: &(impl Fn(usize, &mut [A], &mut [B]) + Sync),
-) {
+    work: &(impl Fn(usize, &mut [A], &mut [B]) -> R + Sync),
+    combine: fn(R, R) -> R,
+) -> R {
     if rows.len() <= batch {
         return work(rows.start, left.0, right.0);
     }
     let half = rows.len().div_ceil(batch) / 2 * batch;
     let (a, b) = (left.0.split_at_mut(half * left.1), right.0.split_at_mut(half * right.1));
-    join(
-        || row_pairs((a.0, left.1), (b.0, right.1), rows.start..rows.start + half, batch, work),
-        || row_pairs((a.1, left.1), (b.1, right.1), rows.start + half..rows.end, batch, work),
+    let (first, second) = join(
+        || row_pairs((a.0, left.1), (b.0, right.1), rows.start..rows.start + half, batch, work, combine),
+        || row_pairs((a.1, left.1), (b.1, right.1), rows.start + half..rows.end, batch, work, combine),
     );
+    combine(first, second)
 }
 
 /// Combines `part(range)` over consecutive ranges of `size` indices.

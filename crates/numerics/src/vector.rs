@@ -107,8 +107,26 @@ pub fn distance<T: Real>(a: &[T], b: &[T]) -> f64 {
     sum([a, b], |[a, b]| (a - b).wide().powi(2)).sqrt()
 }
 
+/// The largest magnitude on the calling thread, for use inside [`simd`]. NaN is passed over.
+#[inline(always)]
+pub fn largest_inline<T: Real>(a: &[T]) -> T {
+    let ((blocks, tail), mut lanes) = (a.as_chunks::<LANES>(), [T::ZERO; LANES]);
+    for block in blocks {
+        for (largest, value) in lanes.iter_mut().zip(block) {
+            *largest = largest.raised_to(value.abs());
+        }
+    }
+    lanes.iter().chain(tail).fold(T::ZERO, |largest, value| largest.raised_to(value.abs()))
+}
+
 pub fn largest_magnitude<T: Real>(a: &[T]) -> f64 {
-    a.iter().fold(T::ZERO, |largest, value| largest.raised_to(value.abs())).wide()
+    let part = |range: std::ops::Range<usize>| {
+        simd(
+            #[inline(always)]
+            || largest_inline(&a[range]).wide(),
+        )
+    };
+    parallel::reduce(0..a.len(), 4 * GRAIN, &part, f64::max)
 }
 
 pub fn narrowed<T: Real>(values: &[f64]) -> Vec<T> {

@@ -1,6 +1,7 @@
 use std::sync::{Arc, OnceLock};
 
 use ndarray::{ArrayD, ArrayViewD};
+use resolvent_numerics::vector;
 
 /// A real or complex array that is cheap to clone.
 #[derive(Clone, Debug)]
@@ -82,26 +83,60 @@ impl Array {
     }
 
     pub(crate) fn is_finite(&self) -> bool {
-        self.parts().all(|part| resolvent_numerics::vector::sum([part], |[value]| value * 0.0) == 0.0)
+        self.parts().all(|part| vector::sum([part], |[value]| value * 0.0) == 0.0)
     }
 
     pub(crate) fn summary(&self) -> Summary {
-        *self.0.summary.get_or_init(|| Summary::of(self.parts().flatten().copied()))
+        *self.0.summary.get_or_init(|| Summary::of(self.parts()))
     }
 }
 
 impl Summary {
-    pub fn of(values: impl Iterator<Item = f64>) -> Self {
+    fn of<'a>(parts: impl Iterator<Item = &'a [f64]>) -> Self {
         let mut summary = Self::default();
-        for value in values {
-            if value.is_nan() {
-                summary.has_nan = true;
-            } else {
-                summary.sum_of_squares += value * value;
-                summary.largest = if value.abs() > summary.largest { value.abs() } else { summary.largest };
+        for part in parts {
+            let mut sum = vector::dot(part, part);
+            if sum.is_nan() {
+                (summary.has_nan, sum) =
+                    (true, vector::sum([part], |[value]| if value.is_nan() { 0.0 } else { value * value }));
             }
+            summary.sum_of_squares += sum;
+            summary.largest = summary.largest.max(vector::largest_magnitude(part));
         }
         summary.has_infinity = summary.largest.is_infinite();
         summary
+    }
+}
+
+/// A flat vector that is cheap to clone, and that shares a user's array where it can.
+#[derive(Clone, Debug)]
+pub(crate) struct Values(Array);
+
+impl Values {
+    /// The real part, in C order.
+    pub fn sharing(array: &Array) -> Self {
+        Self(array.clone())
+    }
+
+    pub fn sum_of_squares(&self) -> f64 {
+        self.0.summary().sum_of_squares
+    }
+
+    pub fn largest(&self) -> f64 {
+        self.0.summary().largest
+    }
+}
+
+impl From<Vec<f64>> for Values {
+    fn from(values: Vec<f64>) -> Self {
+        Self(Array::real(ndarray::Array1::from_vec(values).into_dyn()))
+    }
+}
+
+impl std::ops::Deref for Values {
+    type Target = [f64];
+
+    fn deref(&self) -> &[f64] {
+        self.0.real_part()
     }
 }

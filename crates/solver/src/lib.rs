@@ -21,6 +21,7 @@ mod cache;
 mod error;
 mod espirit;
 mod function;
+mod fused;
 mod gram;
 mod layout;
 mod lower;
@@ -34,9 +35,11 @@ mod problem;
 mod program;
 mod readout;
 mod settings;
+mod sketch;
 mod solve;
 mod start;
 mod symbol;
+mod tally;
 #[cfg(test)]
 mod testing;
 

@@ -3,9 +3,10 @@
 use resolvent_numerics::{Real, vector};
 
 use crate::cache::Precomputed;
-use crate::function::{Function, Kind};
+use crate::function::{Function, Kind, Limits, Weights};
+use crate::fused::{self, Fused};
 use crate::operator::Chain;
-use crate::plan::Splitting;
+use crate::plan::{Method, Splitting};
 use crate::program::{Program, Role};
 
 pub(crate) struct Model<T> {
@@ -36,6 +37,8 @@ pub(crate) struct Term<T> {
     /// Whether it is a constraint that no projection of the variable can enforce.
     is_loose_constraint: bool,
     pub absorbed: Option<Quadratic<T>>,
+    /// In place of `map` and `function`, which are then empty.
+    pub fused: Option<Box<dyn Fused<T>>>,
 }
 
 /// The weights of an absorbed term, and until the linear step takes them, its weighted data.
@@ -97,7 +100,8 @@ impl<T: Real> Point<T> {
 }
 
 impl<T: Real> Term<T> {
-    fn new(term: &crate::program::Term, absorbed: bool, precomputed: &Precomputed) -> Self {
+    fn new(term: &crate::program::Term, absorbed: bool, fuses: bool, precomputed: &Precomputed) -> Self {
+        let fused = fuses.then(|| fused::build(term)).flatten();
         let absorbed = term.cost.quadratic().filter(|_| absorbed).map(|(data, weights)| {
             let each: Option<Vec<T>> = weights.each.as_ref().map(|_| weights.spread(&term.cost.space));
             let mut quadratic = Quadratic { scale: weights.scale, each, weighted_data: None };
@@ -107,9 +111,10 @@ impl<T: Real> Term<T> {
             quadratic
         });
         Self {
-            map: Chain::new(&term.stages, precomputed),
-            function: term.cost.build(),
-            len: term.cost.space.len(),
+            map: Chain::new(if fused.is_some() { &[] } else { &term.stages }, precomputed),
+            function: if fused.is_some() { Limits::between([0.0; 2]).build() } else { term.cost.build() },
+            len: if fused.is_some() { 0 } else { term.cost.space.len() },
+            fused,
             on_coefficients: term.on_coefficients,
             is_fidelity: term.observed().is_some(),
             is_loose_constraint: matches!(term.role, Role::Constraint) && !term.stages.is_empty(),
@@ -144,10 +149,11 @@ impl<T: Real> Quadratic<T> {
 
 impl<T: Real> Model<T> {
     pub fn new(program: &Program, splitting: &Splitting, precomputed: &Precomputed) -> Self {
-        let terms = program.terms.iter().zip(&splitting.absorbed);
-        let terms: Vec<Term<T>> = terms.map(|(term, &absorbed)| Term::new(term, absorbed, precomputed)).collect();
+        let terms = program.terms.iter().zip(&splitting.absorbed).filter(|_| splitting.method != Method::OnColumns);
+        let terms: Vec<Term<T>> =
+            terms.map(|(term, &absorbed)| Term::new(term, absorbed, splitting.fuses(), precomputed)).collect();
         let signal_len = program.variable().space().len();
-        let largest = terms.iter().map(|term| term.len).fold(signal_len, usize::max);
+        let largest = terms.iter().map(|term| term.len.max(signal_len)).max().unwrap_or(0);
         let acts_on_signal = !program.varies_coefficients();
         let counts_photons = |term: &crate::program::Term| {
             matches!(term.cost.unbounded().kind, Kind::Entrywise { loss: crate::function::LossKind::Poisson(_), .. })
@@ -203,14 +209,13 @@ impl<T: Real> Model<T> {
 
     /// `Σ H*Wy` over the absorbed terms that have data.
     pub fn absorbed_offset(&mut self) -> Option<Vec<T>> {
-        let mut offset = None;
+        let mut offset: Option<Vec<T>> = None;
         for term in &mut self.terms {
             if let Some(data) = term.absorbed.as_mut().and_then(|quadratic| quadratic.weighted_data.take()) {
-                term.map.add_adjoint(
-                    &data,
-                    offset.get_or_insert_with(|| vec![T::ZERO; self.signal_len]),
-                    &mut self.scratch,
-                );
+                match &mut offset {
+                    Some(offset) => term.map.add_adjoint(&data, offset, &mut self.scratch),
+                    None => term.map.adjoint(&data, offset.insert(vec![T::ZERO; self.signal_len])),
+                }
             }
         }
         offset
@@ -241,6 +246,10 @@ impl<T: Real> Model<T> {
         for term in self.terms.iter_mut().filter(|term| chosen(term)) {
             let image = &mut self.image[..term.len];
             let input = point.input_of(term);
+            if let Some(value) = term.fused.as_mut().map(|fused| fused.value(input)) {
+                evaluation = evaluation + Evaluation { objective: value, regularisation: value, violation: 0.0 };
+                continue;
+            }
             term.map.apply(input, image);
             term.add_to(&mut evaluation, image, &mut self.scratch);
         }
@@ -276,7 +285,16 @@ impl<T: Real> Model<T> {
     }
 
     /// `‖Ax − y‖` over the observed entries.
-    pub fn residual_norm(&mut self, program: &Program, point: &Point<T>) -> f64 {
+    pub fn residual_norm(&mut self, program: &Program, point: &Point<T>, at: Evaluation) -> f64 {
+        // A plain Gaussian fidelity has already summed it, unless the regularisers have swallowed its digits.
+        let (fidelity, mut fidelities) =
+            (at.objective - at.regularisation, program.terms.iter().filter(|term| term.observed().is_some()));
+        if let (Some((_, Weights { scale, each: None })), None) =
+            (fidelities.next().and_then(|term| term.cost.quadratic()), fidelities.next())
+            && (fidelity >= 1e-6 * at.objective || self.terms.is_empty())
+        {
+            return (2.0 * fidelity.max(0.0) / scale).sqrt();
+        }
         let mut squares = 0.0;
         for (term, stated) in self.terms.iter_mut().zip(&program.terms) {
             let Some(observed) = stated.observed() else { continue };

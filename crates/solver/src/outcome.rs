@@ -3,7 +3,7 @@ use std::time::Duration;
 use crate::{Array, CacheUse, Precision};
 
 /// Watches and steers a solve. `()` does neither.
-pub trait Observer {
+pub trait Observer: Send {
     /// Called at every measured iteration, the first and the last among them. `solution` reads out the iterate.
     fn progress(&mut self, _progress: &Progress, _solution: &mut dyn FnMut() -> Array) {}
 
@@ -97,6 +97,8 @@ pub struct Outcome {
     /// A proven bound on the objective's relative error.
     pub gap: Option<f64>,
     /// Of the last iterations.
+    pub algorithm: crate::Algorithm,
+    pub linear_solve: crate::LinearSolve,
     pub precision: Precision,
     pub cache: CacheUse,
     pub precompute_time: Duration,

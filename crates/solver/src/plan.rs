@@ -1,7 +1,5 @@
 //! Picks the splitting, the linear solve and the precision.
 
-use resolvent_numerics::vector;
-
 use crate::function::Kind;
 use crate::gram::{Gram, Pattern};
 use crate::layout::Space;
@@ -54,6 +52,8 @@ pub(crate) enum Method {
     /// Preconditioned in this basis.
     Iterative(Basis),
     None,
+    /// No linear step and no terms either: the algorithm works on the matrix's columns themselves.
+    OnColumns,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -93,8 +93,16 @@ impl Splitting {
                     program.terms.iter().zip(&absorbed).map(|(term, &absorbed)| term.gram(absorbed)).collect();
                 Self { method: method_for(&grams, &program.variable().space()), absorbed, grams }
             }
+            Algorithm::CoordinateDescent | Algorithm::ActiveSet => {
+                Self { method: Method::OnColumns, ..Self::none(program) }
+            }
             _ => Self::none(program),
         }
+    }
+
+    /// Whether terms may be fused, which leaves nothing to apply them with in conjugate gradients.
+    pub fn fuses(&self) -> bool {
+        matches!(self.method, Method::Spectral(_) | Method::LowRank | Method::Projection)
     }
 
     /// For work that has no linear step.
@@ -167,7 +175,7 @@ impl Plan {
             Method::Spectral(_) => LinearSolve::Diagonal,
             Method::Projection => LinearSolve::Projection,
             Method::Iterative(_) => LinearSolve::ConjugateGradients,
-            Method::None => LinearSolve::None,
+            Method::None | Method::OnColumns => LinearSolve::None,
         };
         Self {
             algorithm,
@@ -195,8 +203,7 @@ fn precision_for(
     const LEAST_ENTRIES: usize = 16_384;
     const LEAST_TOLERANCE: f64 = 1e-5;
     let in_range = |most: f64| {
-        let data =
-            program.terms.iter().filter_map(|term| term.observed()).map(|seen| vector::largest_magnitude(&seen.data));
+        let data = program.terms.iter().filter_map(|term| term.observed()).map(|seen| seen.data.largest());
         data.chain(splitting.grams.iter().map(Gram::mean)).all(|size| size == 0.0 || (1.0 / most..most).contains(&size))
     };
     match settings.precision {
@@ -233,12 +240,15 @@ fn precision_for(
 fn memory_bytes(program: &Program, splitting: &Splitting, width: usize) -> usize {
     let space = program.variable().space();
     let point = space.len() + program.tight_synthesis().map_or(0, |synthesis| synthesis.coefficients.space().len());
-    let largest = program.terms.iter().map(|term| term.cost.space.len()).fold(space.len(), usize::max);
-    let stages = program
-        .terms
-        .iter()
-        .map(|term| &term.stages)
-        .chain(program.tight_synthesis().map(|synthesis| &synthesis.analysis));
+    if splitting.method == Method::OnColumns {
+        let matrix = crate::algorithm::Lasso::of(program).map_or(0, |lasso| lasso.matrix.stored_entries());
+        return 8 * (2 * matrix + 5 * point);
+    }
+    let fused_size = |term: &crate::program::Term| crate::fused::size(term).filter(|_| splitting.fuses());
+    let plain = || program.terms.iter().zip(&splitting.absorbed).filter(|(term, _)| fused_size(term).is_none());
+    let largest = plain().map(|(term, _)| term.cost.space.len()).fold(space.len(), usize::max);
+    let stages =
+        plain().map(|(term, _)| &term.stages).chain(program.tight_synthesis().map(|synthesis| &synthesis.analysis));
     let of_chain = |stages: &Vec<crate::operator::Stage>| {
         stages
             .iter()
@@ -246,11 +256,11 @@ fn memory_bytes(program: &Program, splitting: &Splitting, width: usize) -> usize
             .map(|(index, stage)| stage.bytes(width) + index.min(1) * width * stage.input.len())
             .sum::<usize>()
     };
-    let terms = program.terms.iter().zip(&splitting.absorbed);
-    let terms = terms
+    let terms = plain()
         .map(|(term, absorbed)| term.cost.bytes(width) + usize::from(!absorbed) * 2 * width * term.cost.space.len());
     let linear_step = match splitting.method {
-        Method::Spectral(_) | Method::Projection => 4 * width * space.len(),
+        Method::OnColumns => 0,
+        Method::Spectral(_) | Method::Projection => 3 * width * space.len(),
         Method::Iterative(_) => 8 * width * space.len(),
         Method::None => {
             width
@@ -275,5 +285,6 @@ fn memory_bytes(program: &Program, splitting: &Splitting, width: usize) -> usize
         + 8 * point
         + stages.map(of_chain).sum::<usize>()
         + terms.sum::<usize>()
+        + width * program.terms.iter().filter_map(fused_size).sum::<usize>()
         + linear_step
 }

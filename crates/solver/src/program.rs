@@ -5,6 +5,7 @@ use std::sync::Arc;
 use resolvent_numerics::Real;
 
 use crate::Warning;
+use crate::array::Values;
 use crate::function::{Cost, Kind, Limits};
 use crate::gram::Gram;
 use crate::layout::Layout;
@@ -61,11 +62,11 @@ pub(crate) enum Role {
 #[derive(Clone)]
 pub(crate) struct Observed {
     /// Zero where missing.
-    pub data: Arc<Vec<f64>>,
+    pub data: Values,
     /// One for each entry of a part, positive where it is observed; `None` if all are.
     pub seen: Option<Arc<Vec<f64>>>,
     /// The operator's output that would explain the data best.
-    pub target: Arc<Vec<f64>>,
+    pub target: Values,
 }
 
 impl Program {

@@ -20,6 +20,7 @@ impl<T: Real> Model<T> {
                 return point;
             }
             Some(Initial::Signal(signal)) => point.signal = vector::narrowed(&signal),
+            None if self.terms.is_empty() => {}
             None => point.signal = self.first_guess(program),
         }
         self.frame.iter_mut().for_each(|frame| frame.apply(&point.signal, &mut point.coefficients));
@@ -67,9 +68,17 @@ impl<T: Real> Model<T> {
 
     /// On a rough signal of the size of `point`.
     pub fn objective_scale(&mut self, program: &Program, point: &Point<T>) -> Scale {
+        if self.terms.is_empty() {
+            let squares = program
+                .terms
+                .iter()
+                .filter_map(|term| term.cost.quadratic())
+                .filter_map(|(data, weights)| Some(weights.scale * data?.sum_of_squares()));
+            return Scale { quadratic: squares.sum(), linear: 0.0 };
+        }
         let mut rough = point.clone();
         for (index, value) in rough.signal.iter_mut().enumerate() {
-            *value = if index.count_ones() % 2 == 0 { *value } else { -*value };
+            *value *= T::of([1.3, -0.9, 0.7, -1.1, -0.5, 1.0, -0.8][index % 7]);
         }
         let mut scale = Scale::default();
         for (term, stated) in self.terms.iter_mut().zip(&program.terms) {
@@ -77,8 +86,9 @@ impl<T: Real> Model<T> {
             let size = match stated.observed() {
                 Some(observed) => {
                     image.fill(T::ZERO);
-                    term.function.stiffness(image).unwrap_or(0.0) * vector::norm(&observed.target).powi(2)
+                    term.function.stiffness(image).unwrap_or(0.0) * observed.target.sum_of_squares()
                 }
+                None if let Some(fused) = &mut term.fused => fused.value(&rough.signal),
                 None => {
                     let input = rough.input_of(term);
                     term.map.apply(input, image);

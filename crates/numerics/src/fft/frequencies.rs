@@ -1,7 +1,4 @@
-/// The order in which [`super::Fft`] stores a spectrum.
-///
-/// The grid's first axis comes last, which saves two transposes in a filter. A real signal keeps only the
-/// frequencies `0..=n/2` of its last axis.
+/// The frequencies that [`super::Fft`] stores, in C order. A real signal keeps only `0..=n/2` of its first axis.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Frequencies {
     pub grid: Vec<usize>,
@@ -15,7 +12,7 @@ impl Frequencies {
 
     /// The frequencies kept along `axis`.
     pub fn kept(&self, axis: usize) -> usize {
-        if self.real && axis + 1 == self.grid.len() { self.grid[axis] / 2 + 1 } else { self.grid[axis] }
+        if self.real && axis == 0 { self.grid[axis] / 2 + 1 } else { self.grid[axis] }
     }
 
     pub fn count(&self) -> usize {
@@ -29,7 +26,7 @@ impl Frequencies {
         entry: impl Fn(usize, usize) -> V,
         combine: impl Fn(V, V) -> V,
     ) -> Vec<V> {
-        (1..self.grid.len()).chain([0]).fold(vec![start], |outer, axis| {
+        (0..self.grid.len()).fold(vec![start], |outer, axis| {
             let line: Vec<V> = (0..self.kept(axis)).map(|index| entry(axis, index)).collect();
             let mut table = Vec::with_capacity(outer.len() * line.len());
             for &value in &outer {

@@ -1,55 +1,75 @@
 //! Unnormalised Fourier transforms of any number of dimensions, on planar real and imaginary parts.
+//!
+//! The last axis is RustFFT's. The others are transformed where they lie, since transposing them costs as much again.
 
+mod columns;
 mod frequencies;
-mod slab;
+mod lanes;
+#[cfg(test)]
+mod tests;
 
 use std::sync::Arc;
 
-use rustfft::FftDirection;
-
 pub use frequencies::{Frequencies, friendly_size};
-use slab::SlabPlan;
+use lanes::LanePlan;
+use realfft::{ComplexToReal, RealToComplex};
+use rustfft::FftDirection;
 
 use crate::parallel::{self, GRAIN};
 use crate::{Complex, Real, with_scratch};
 
-/// Lines transposed together: enough to use whole cache lines.
-const TILE: usize = 8;
+enum FirstAxis<T> {
+    Columns(LanePlan<T>),
+    /// A signal of one axis, real or complex.
+    Real(Arc<dyn RealToComplex<T>>, Arc<dyn ComplexToReal<T>>),
+    Complex,
+}
 
 /// What can be shared between transforms of one size.
 pub struct FftPlan<T> {
     frequencies: Frequencies,
-    /// The length of the first axis; a single axis counts as one slab.
-    slabs: usize,
-    slab: SlabPlan<T>,
-    forward: Arc<dyn rustfft::Fft<T>>,
-    inverse: Arc<dyn rustfft::Fft<T>>,
+    first: FirstAxis<T>,
+    /// Each with its stride.
+    middle: Vec<(LanePlan<T>, usize)>,
+    /// Forward and inverse.
+    last: [Arc<dyn rustfft::Fft<T>>; 2],
+    /// The frequencies that the axes after the first are transformed within.
+    slab: usize,
 }
 
 impl<T: Real> FftPlan<T> {
     pub fn new(frequencies: Frequencies) -> Self {
-        let grid = &frequencies.grid;
-        let (slabs, rest) = if grid.len() > 1 { (grid[0], &grid[1..]) } else { (1, &grid[..]) };
-        Self {
-            slabs,
-            slab: SlabPlan::new(rest, frequencies.real),
-            forward: T::plan_complex(slabs, FftDirection::Forward),
-            inverse: T::plan_complex(slabs, FftDirection::Inverse),
-            frequencies,
-        }
+        let (grid, axes) = (&frequencies.grid, frequencies.grid.len());
+        let stride = |axis: usize| grid[axis + 1..].iter().product();
+        let (first, last, slab) = match (axes, frequencies.real) {
+            (1, true) => {
+                let (forward, inverse) = T::plan_real(grid[0]);
+                (FirstAxis::Real(forward, inverse), 1, 1)
+            }
+            (1, false) => (FirstAxis::Complex, grid[0], grid[0]),
+            _ => (FirstAxis::Columns(LanePlan::new(grid[0])), grid[axes - 1], stride(0)),
+        };
+        let middle = (1..axes - 1).map(|axis| (LanePlan::new(grid[axis]), stride(axis))).collect();
+        let last = [FftDirection::Forward, FftDirection::Inverse].map(|way| T::plan_complex(last, way));
+        Self { frequencies, first, middle, last, slab }
     }
 
     /// Roughly the size of the twiddle tables.
     pub fn bytes(&self) -> usize {
         8 * size_of::<Complex<T>>() * self.frequencies.grid.iter().sum::<usize>()
     }
+
+    fn last_axis(&self, values: &mut [Complex<T>], direction: usize) {
+        let plan = &self.last[direction];
+        if plan.len() > 1 {
+            with_scratch(plan.get_inplace_scratch_len(), |scratch| plan.process_with_scratch(values, scratch));
+        }
+    }
 }
 
 /// A plan with its working memory. Imaginary parts are empty slices when the plan is real.
 pub struct Fft<T> {
     plan: Arc<FftPlan<T>>,
-    /// Transformed along every axis but the first.
-    partial: Vec<Complex<T>>,
     /// In the order of [`Frequencies`].
     pub spectrum: Vec<Complex<T>>,
 }
@@ -59,94 +79,75 @@ pub type SpectrumPass<'a, T> = &'a (dyn Fn(usize, &mut [Complex<T>]) + Sync);
 
 impl<T: Real> Fft<T> {
     pub fn new(plan: Arc<FftPlan<T>>) -> Self {
-        let zeros = || bytemuck::zeroed_vec(plan.frequencies.count());
-        Self { partial: zeros(), spectrum: zeros(), plan }
-    }
-
-    pub fn frequencies(&self) -> &Frequencies {
-        &self.plan.frequencies
+        Self { spectrum: bytemuck::zeroed_vec(plan.frequencies.count()), plan }
     }
 
     /// Leaves the transform of `x` in `spectrum`.
     pub fn forward(&mut self, x: [&[T]; 2]) {
-        self.slabs_forward(x);
-        self.first_axis(true, &|_, _| {}, false);
+        self.first_forward(x);
+        self.later_axes(true, &|_, _| {}, false);
     }
 
-    /// Transforms `spectrum` back, destroying it.
-    pub fn inverse(&mut self, out: [&mut [T]; 2]) {
-        self.first_axis(false, &|_, _| {}, true);
-        self.slabs_inverse(out);
+    /// Changes `spectrum` and transforms it back, destroying it.
+    pub fn inverse(&mut self, change: SpectrumPass<'_, T>, out: [&mut [T]; 2]) {
+        self.later_axes(false, change, true);
+        self.first_inverse(out);
     }
 
     /// Transforms `x`, changes the spectrum while each run of it is in cache, and transforms back.
     pub fn filter(&mut self, x: [&[T]; 2], change: SpectrumPass<'_, T>, out: [&mut [T]; 2]) {
-        self.slabs_forward(x);
-        self.first_axis(true, change, true);
-        self.slabs_inverse(out);
+        self.first_forward(x);
+        self.later_axes(true, change, true);
+        self.first_inverse(out);
     }
 
-    fn slabs_forward(&mut self, x: [&[T]; 2]) {
-        let slab = &self.plan.slab;
-        parallel::chunks(&mut self.partial, batch(slab.outputs) * slab.outputs, &|start, out| {
-            let range = start / slab.outputs * slab.inputs..(start + out.len()) / slab.outputs * slab.inputs;
-            slab.forward(x.map(|part| part.get(range.clone()).unwrap_or_default()), out);
-        });
-    }
-
-    fn first_axis(&mut self, forward: bool, change: SpectrumPass<'_, T>, inverse: bool) {
-        let (plan, partial) = (&*self.plan, &self.partial);
-        let scratch_len = plan.forward.get_inplace_scratch_len().max(plan.inverse.get_inplace_scratch_len());
-        parallel::chunks(&mut self.spectrum, batch(plan.slabs) * plan.slabs, &|start, lines| {
-            with_scratch(scratch_len, |scratch| {
-                if forward {
-                    take_columns(partial, plan.slab.outputs, start / plan.slabs, lines);
-                    plan.forward.process_with_scratch(lines, scratch);
-                }
-                change(start, lines);
-                if inverse {
-                    plan.inverse.process_with_scratch(lines, scratch);
-                }
-            })
-        });
-    }
-
-    fn slabs_inverse(&mut self, [real, imaginary]: [&mut [T]; 2]) {
-        let (plan, spectrum) = (&*self.plan, &self.spectrum);
-        let (slab, rows) = (&plan.slab, batch(plan.slab.outputs));
-        let restore = |first: usize, partial: &mut [Complex<T>], real: &mut [T]| {
-            take_columns(spectrum, plan.slabs, first, partial);
-            slab.inverse(partial, real);
-        };
-        parallel::row_pairs((&mut self.partial, slab.outputs), (real, slab.inputs), 0..plan.slabs, rows, &restore);
-        let partial = &self.partial;
-        parallel::chunks(imaginary, GRAIN, &|start, out| {
-            out.iter_mut().zip(&partial[start..]).for_each(|(out, value)| *out = value.im);
-        });
-    }
-}
-
-/// Lines of this length to give one task.
-fn batch(len: usize) -> usize {
-    (GRAIN / 2 / len).max(1).next_multiple_of(TILE)
-}
-
-/// Copies columns of `matrix` from `first` on into the rows of `out`.
-fn take_columns<V: Copy>(matrix: &[V], width: usize, first: usize, out: &mut [V]) {
-    let height = matrix.len() / width;
-    for (tile, lines) in out.chunks_mut(TILE * height).enumerate() {
-        let column = first + tile * TILE;
-        if lines.len() == TILE * height {
-            let mut rows = lines.chunks_exact_mut(height);
-            let mut lines: [&mut [V]; TILE] = std::array::from_fn(|_| rows.next().unwrap_or_default());
-            for (index, row) in matrix.chunks_exact(width).enumerate() {
-                for (line, &value) in lines.iter_mut().zip(&row[column..column + TILE]) {
-                    line[index] = value;
-                }
+    fn first_forward(&mut self, x @ [real, imaginary]: [&[T]; 2]) {
+        let spectrum = &mut self.spectrum;
+        match &self.plan.first {
+            FirstAxis::Columns(plan) => columns::forward(plan, x, spectrum),
+            FirstAxis::Real(plan, _) => {
+                with_scratch(plan.len() + plan.get_scratch_len(), |scratch: &mut [Complex<T>]| {
+                    let (line, scratch) = scratch.split_at_mut(plan.len());
+                    let line = &mut bytemuck::cast_slice_mut(line)[..plan.len()];
+                    line.copy_from_slice(real);
+                    plan.process_with_scratch(line, spectrum, scratch).expect("the lengths are the plan's own");
+                })
             }
-        } else {
-            for (offset, line) in lines.chunks_exact_mut(height).enumerate() {
-                line.iter_mut().zip(matrix[column + offset..].iter().step_by(width)).for_each(|(to, from)| *to = *from);
+            FirstAxis::Complex => {
+                spectrum.iter_mut().zip(real).zip(imaginary).for_each(|((out, &re), &im)| *out = Complex::new(re, im))
+            }
+        }
+    }
+
+    fn later_axes(&mut self, forward: bool, change: SpectrumPass<'_, T>, inverse: bool) {
+        let plan = &*self.plan;
+        parallel::chunks(&mut self.spectrum, (GRAIN / 4 / plan.slab).max(1) * plan.slab, &|start, slabs| {
+            if forward {
+                plan.middle.iter().for_each(|(axis, stride)| columns::in_place(axis, slabs, *stride, false));
+                plan.last_axis(slabs, 0);
+            }
+            change(start, slabs);
+            if inverse {
+                plan.last_axis(slabs, 1);
+                plan.middle.iter().for_each(|(axis, stride)| columns::in_place(axis, slabs, *stride, true));
+            }
+        });
+    }
+
+    fn first_inverse(&mut self, [real, imaginary]: [&mut [T]; 2]) {
+        let spectrum = &mut self.spectrum;
+        match &self.plan.first {
+            FirstAxis::Columns(plan) => columns::inverse(plan, spectrum, [real, imaginary]),
+            FirstAxis::Real(_, plan) => with_scratch(plan.get_scratch_len(), |scratch| {
+                // These are zero but for rounding, and the plan insists on zero.
+                spectrum[0].im = T::ZERO;
+                if plan.len().is_multiple_of(2) {
+                    spectrum[plan.len() / 2].im = T::ZERO;
+                }
+                plan.process_with_scratch(spectrum, real, scratch).expect("the lengths are the plan's own");
+            }),
+            FirstAxis::Complex => {
+                spectrum.iter().zip(real).zip(imaginary).for_each(|((value, re), im)| (*re, *im) = (value.re, value.im))
             }
         }
     }

@@ -118,7 +118,7 @@ fn plan_job(service: &Service, mut spec: Spec, parts: Vec<Part>, origins: &mut O
         Reference::new(inputs.optional(&spec.reference, "/reference")?, spec.reference_peak, &problem, planned)?;
     let warnings = planned.warnings.iter().map(warning).chain(inputs.unused_parts()).collect();
     Ok(ResolvedJob {
-        plan: plan(planned),
+        plan: plan(planned.algorithm, planned.linear_solve, planned.precision, planned.memory_bytes),
         weights: problem.regularisers.iter().map(|regulariser| regulariser.weight).collect(),
         channel_axis: problem
             .channel_axis
@@ -132,8 +132,13 @@ fn plan_job(service: &Service, mut spec: Spec, parts: Vec<Part>, origins: &mut O
     })
 }
 
-fn plan(planned: &solver::Plan) -> Plan {
-    let linear_solve = match planned.linear_solve {
+pub(crate) fn plan(
+    algorithm: solver::Algorithm,
+    linear_solve: LinearSolve,
+    precision: solver::Precision,
+    memory_bytes: u64,
+) -> Plan {
+    let linear_solve = match linear_solve {
         LinearSolve::Diagonal => "diagonal",
         LinearSolve::Fft => "fft",
         LinearSolve::Eigenbasis => "eigenbasis",
@@ -142,16 +147,10 @@ fn plan(planned: &solver::Plan) -> Plan {
         _ => "none",
     };
     let mut plan = Plan::default();
-    (plan.algorithm, plan.linear_solve) = (planned.algorithm.name().into(), linear_solve.into());
-    (plan.precision, plan.memory_bytes) = (precision_name(planned.precision).into(), planned.memory_bytes);
+    (plan.algorithm, plan.linear_solve) = (algorithm.name().into(), linear_solve.into());
+    (plan.precision, plan.memory_bytes) =
+        (if precision == solver::Precision::Single { "float32" } else { "float64" }.into(), memory_bytes);
     plan
-}
-
-pub(crate) fn precision_name(precision: solver::Precision) -> &'static str {
-    match precision {
-        solver::Precision::Single => "float32",
-        solver::Precision::Double => "float64",
-    }
 }
 
 pub(crate) fn warning(warning: &solver::Warning) -> Warning {

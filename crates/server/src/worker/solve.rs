@@ -33,7 +33,7 @@ pub(super) fn solve(pool: &Pool, lease: &Lease) -> Result<(Job, Vec<Blob>)> {
     result.seconds.queue =
         job.started_at.map_or(0.0, |started| started.duration_since(job.created_at).as_secs_f64().max(0.0));
     job.state = if result.stop == Stop::Cancelled { State::Cancelled } else { State::Succeeded };
-    job.plan.precision = resolve::precision_name(outcome.precision).into();
+    job.plan = resolve::plan(outcome.algorithm, outcome.linear_solve, outcome.precision, job.plan.memory_bytes);
     job.warnings.extend(outcome.warnings.iter().map(resolve::warning));
     job.result = Some(result);
     Ok((job, outputs))

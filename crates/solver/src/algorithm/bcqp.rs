@@ -51,7 +51,7 @@ pub(super) struct Bcqp<T> {
 
 impl<T: Real> Bcqp<T> {
     pub fn new(mut model: Model<T>, start: Point<T>, context: Context) -> Result<Self> {
-        let Context { program, splitting, settings, precomputed } = context;
+        let Context { program, splitting, settings, precomputed, .. } = context;
         let term = program.direct_term().expect("it fits");
         let gain: f64 =
             (0..model.terms.len()).filter(|&index| index != term).map(|index| splitting.grams[index].mean()).sum();
@@ -162,10 +162,10 @@ impl<T: Real> Iteration<T> for Bcqp<T> {
         Measurement {
             candidate,
             error,
-            rounding_error: 0.0,
             primal_residual,
             dual_residual,
             penalty: Some(self.penalty),
+            ..Measurement::default()
         }
     }
 

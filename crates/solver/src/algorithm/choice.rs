@@ -1,5 +1,6 @@
 //! Which algorithms fit a problem.
 
+use super::Lasso;
 use crate::Settings;
 use crate::error::{Error, Result};
 use crate::function::{Cost, Kind, LossKind};
@@ -22,9 +23,13 @@ pub enum Algorithm {
     /// Chambolle and Pock's.
     PrimalDual,
     FrankWolfe,
+    /// On a working set of one dense lasso's columns.
+    CoordinateDescent,
+    /// Exact, for each of many nonnegative fits to one small matrix.
+    ActiveSet,
 }
 
-const NAMES: [(Algorithm, &str); 11] = [
+const NAMES: [(Algorithm, &str); 13] = [
     (Algorithm::Admm, "admm"),
     (Algorithm::BcqpAdmm, "bcqp_admm"),
     (Algorithm::PrimalAdm, "primal_adm"),
@@ -36,6 +41,8 @@ const NAMES: [(Algorithm, &str); 11] = [
     (Algorithm::Gpsr, "gpsr"),
     (Algorithm::PrimalDual, "primal_dual"),
     (Algorithm::FrankWolfe, "frank_wolfe"),
+    (Algorithm::CoordinateDescent, "coordinate_descent"),
+    (Algorithm::ActiveSet, "active_set"),
 ];
 
 /// (1 + √5)/2, above which the dual ADM need not converge.
@@ -52,7 +59,7 @@ impl Algorithm {
 
     /// The one asked for, if it fits and takes the settings; else the best for the problem.
     pub(crate) fn choose(program: &Program, settings: &Settings) -> Result<Self> {
-        let Some(asked) = settings.algorithm else { return Ok(Self::Admm) };
+        let Some(asked) = settings.algorithm else { return Ok(Self::best(program, settings)) };
         let (name, (fits, need)) = (asked.name(), asked.fit(program));
         if !fits {
             let fitting: Vec<&str> =
@@ -73,6 +80,24 @@ impl Algorithm {
                 Err(Error::invalid("/solver/relaxation", "`dual_adm` needs a `relaxation` of 1.618 at most; lower it"))
             }
             _ => Ok(asked),
+        }
+    }
+
+    fn best(program: &Program, settings: &Settings) -> Self {
+        /// Below this many entries, a matrix's factorisation is cheap and ADMM is as quick.
+        const LARGE_MATRIX: usize = 1 << 16;
+        let is_tuned = settings.penalty.is_some() || settings.relaxation.is_some() || settings.tolerance == 0.0;
+        match Lasso::of(program).filter(|_| !is_tuned) {
+            Some(lasso) if lasso.suits_coordinate_descent() && lasso.matrix.stored_entries() >= LARGE_MATRIX => {
+                Self::CoordinateDescent
+            }
+            Some(lasso)
+                if lasso.suits_active_set()
+                    && lasso.count.div_ceil(lasso.batch()) as u64 <= settings.max_iterations =>
+            {
+                Self::ActiveSet
+            }
+            _ => Self::Admm,
         }
     }
 
@@ -129,6 +154,14 @@ impl Algorithm {
                     "one `l1` regulariser, and one observation that is `gaussian`, or `l1` and `penalised`",
                 )
             }
+            Self::CoordinateDescent => (
+                Lasso::of(program).is_some_and(|lasso| lasso.suits_coordinate_descent()),
+                "one real vector of unweighted `gaussian` data, a dense `matrix`, one plain `l1`, and no constraint but `nonnegative`",
+            ),
+            Self::ActiveSet => (
+                Lasso::of(program).is_some_and(|lasso| lasso.suits_active_set()),
+                "real unweighted `gaussian` data, a dense `matrix` of up to 1024 columns, `nonnegative` or `simplex`, and at most a plain `l1`",
+            ),
             Self::PrimalDual => (is_convex && !program.symmetric, "a convex problem without `covariance`"),
             Self::FrankWolfe => {
                 let has_atoms = |norm: Cost| match &norm.kind {

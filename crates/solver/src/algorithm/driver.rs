@@ -21,6 +21,8 @@ pub(crate) enum Exit {
     Stopped(Stop),
     /// Single precision is holding the solve back.
     NeedsPrecision,
+    /// The algorithm was chosen automatically, and is making too little progress.
+    NeedsAdmm,
     /// A bound is exceeded by an amount that is not falling.
     StuckOutsideBound,
     /// The objective is at most [`Driver::sufficient`].
@@ -111,13 +113,11 @@ impl<'a, T: Real> Driver<'a, T> {
                 self.keep(algorithm.candidate(), stop == Stop::Cancelled);
                 return Exit::Stopped(stop);
             }
-            self.iteration += 1;
-            let (iteration, is_final) = (self.iteration, self.iteration >= self.iteration_limit);
-            if iteration < self.next_measured && !is_final && !self.is_requested() {
-                parallel::with_threads(threads, || algorithm.step());
+            let Some(measurement) = parallel::with_threads(threads, || self.advance(algorithm, observer)) else {
                 continue;
-            }
-            self.last = parallel::with_threads(threads, || algorithm.measured_step(iteration - self.first));
+            };
+            let (iteration, is_final) = (self.iteration, self.iteration >= self.iteration_limit);
+            self.last = measurement;
             let Measurement { candidate, error, primal_residual, .. } = self.last;
             if candidate.objective.is_nan() || primal_residual.is_some_and(|residual| !residual.is_finite()) {
                 return if self.may_raise_precision { Exit::NeedsPrecision } else { Exit::Diverged };
@@ -125,8 +125,9 @@ impl<'a, T: Real> Driver<'a, T> {
             let error = if error.is_finite() { self.relative(error, candidate.objective) } else { f64::INFINITY };
             let shortfall = error.max(candidate.violation) / self.settings.tolerance;
             // The first measurement has no history to estimate distances from, unless it finds no error at all.
-            let has_converged =
-                shortfall <= 1.0 && candidate.objective.is_finite() && (iteration > self.first + 3 || error == 0.0);
+            let has_converged = shortfall <= 1.0
+                && candidate.objective.is_finite()
+                && (iteration > self.first + 3 || error == 0.0 || self.last.is_proven);
             self.keep(algorithm.candidate(), has_converged);
             // The solve reports its own last iteration, but not that of a stage.
             let progress = self.progress(candidate, algorithm.model().operator_calls());
@@ -140,6 +141,23 @@ impl<'a, T: Real> Driver<'a, T> {
             self.next_measured = iteration + self.pause(shortfall);
             if let Some(exit) = self.trouble(error) {
                 return exit;
+            }
+        }
+    }
+
+    /// Steps up to and through the next measurement, without leaving the pool; `None` if interrupted before it.
+    fn advance(&mut self, algorithm: &mut dyn Iteration<T>, observer: &mut dyn Observer) -> Option<Measurement> {
+        loop {
+            self.iteration += 1;
+            if self.iteration >= self.next_measured.min(self.iteration_limit)
+                || self.is_requested()
+                || algorithm.may_finish()
+            {
+                return Some(algorithm.measured_step(self.iteration - self.first));
+            }
+            algorithm.step();
+            if self.interruption(observer).is_some() {
+                return None;
             }
         }
     }
@@ -186,9 +204,12 @@ impl<'a, T: Real> Driver<'a, T> {
 
     /// Iterations until the next measurement: fewer as the tolerance nears. No clock has a say, so solves repeat exactly.
     fn pause(&self, shortfall: f64) -> u64 {
-        let share = if shortfall <= 4.0 { 12 } else { 4 };
+        /// The error seldom falls faster than this power of the iteration count, early on.
+        const FASTEST_DECAY: f64 = 3.5;
         let count = self.iteration - self.first;
-        (count / share).clamp(if shortfall <= 4.0 || count == 1 { 1 } else { 2 }, if self.is_large { 12 } else { 25 })
+        let soonest = count as f64 * (shortfall.powf(1.0 / FASTEST_DECAY) - 1.0);
+        let longest = if shortfall <= 4.0 { (count / 12).max(4) } else { count };
+        (soonest.ceil() as u64).min(longest).clamp(1, if self.is_large { 16 } else { 25 })
     }
 
     /// Keeps `candidate` if it is within the bounds and lower, or nearer to them, or `regardless`.
@@ -209,6 +230,9 @@ impl<'a, T: Real> Driver<'a, T> {
         let (Measurement { candidate, rounding_error, .. }, tolerance) = (self.last, self.settings.tolerance);
         if self.sufficient.is_some_and(|sufficient| candidate.objective <= sufficient) {
             return Some(Exit::Sufficient);
+        }
+        if self.last.is_stalled && self.settings.algorithm.is_none() {
+            return Some(Exit::NeedsAdmm);
         }
         if self.may_raise_precision && self.relative(rounding_error, candidate.objective) > 0.3 * tolerance {
             return Some(Exit::NeedsPrecision);

@@ -5,8 +5,8 @@
 
 use resolvent_numerics::{Real, vector};
 
-use super::sketch::{Sketch, Trail, next_window_end};
 use crate::model::Evaluation;
+use crate::sketch::{Sketch, Trail, next_window_end};
 
 /// The squared condition number beyond which a gradient that looks like 0 is taken to be 0.
 const WORST_CONDITIONING: f64 = 1e12;
@@ -30,7 +30,7 @@ pub(super) struct Judge {
 
 /// The share of the forces that fails to cancel. A method that creeps covers no distance, but this stays near 1.
 pub(super) fn imbalance(slope: f64, force: f64) -> f64 {
-    if slope > 0.0 { (slope / force).min(1.0) } else { 0.0 }
+    if slope > 0.0 { slope / force.max(slope) } else { 0.0 }
 }
 
 /// The most that a slope can hide, for forces that all vanish at the optimum and so never look balanced.

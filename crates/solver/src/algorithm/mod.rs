@@ -3,15 +3,16 @@
 mod admm;
 mod bcqp;
 mod choice;
+mod columns;
 mod driver;
 mod gradient;
 mod judge;
 mod proximal;
 mod saddle;
-mod sketch;
 mod stack;
 
 pub use choice::Algorithm;
+pub(crate) use columns::Lasso;
 pub(crate) use driver::{Driver, Exit};
 use resolvent_numerics::Real;
 pub(crate) use stack::Stack;
@@ -34,6 +35,11 @@ pub(crate) trait Iteration<T: Real>: Send {
     /// A proven lower bound on the optimum. No step may follow.
     fn lower_bound(&mut self) -> Option<f64>;
     fn model(&mut self) -> &mut Model<T>;
+
+    /// Whether the next step may well be the last, and so should be measured.
+    fn may_finish(&self) -> bool {
+        false
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -46,6 +52,10 @@ pub(crate) struct Measurement {
     pub primal_residual: Option<f64>,
     pub dual_residual: Option<f64>,
     pub penalty: Option<f64>,
+    /// Whether `error` is a bound, which needs no history.
+    pub is_proven: bool,
+    /// Whether ADMM would do better from here.
+    pub is_stalled: bool,
 }
 
 /// What an algorithm is built from, besides its model and its start.
@@ -55,6 +65,8 @@ pub(crate) struct Context<'a> {
     pub splitting: &'a Splitting,
     pub settings: &'a Settings,
     pub precomputed: &'a Precomputed<'a>,
+    /// For set-up that does not ask the cache.
+    pub threads: usize,
 }
 
 impl Algorithm {
@@ -72,6 +84,8 @@ impl Algorithm {
             Self::PrimalAdm => Box::new(Saddle::<T, PrimalAdm<T>>::new(model, start, context)),
             Self::DualAdm => Box::new(Saddle::<T, DualAdm<T>>::new(model, start, context)),
             Self::PrimalDual => Box::new(Saddle::<T, PrimalDual<T>>::new(model, start, context)),
+            Self::CoordinateDescent => Box::new(columns::CoordinateDescent::new(model, start, context)),
+            Self::ActiveSet => Box::new(columns::ActiveSet::new(model, start, context)),
             Self::Ist => Box::new(Descent::new::<Ist>(model, start, context)),
             Self::Fista => Box::new(Descent::new::<Fista<T>>(model, start, context)),
             Self::Twist => Box::new(Descent::new::<Twist<T>>(model, start, context)),

@@ -15,6 +15,7 @@ use super::separable::Blocked;
 use super::singular::Singular;
 use super::sublevel::Sublevel;
 use super::{Function, GroupSet, Limits};
+use crate::array::Values;
 use crate::layout::Space;
 
 #[derive(Clone)]
@@ -24,14 +25,12 @@ pub(crate) struct Cost {
     pub kind: Kind,
 }
 
-type Data = Arc<Vec<f64>>;
-
 #[derive(Clone)]
 pub(crate) enum Kind {
     /// `Σ w·loss(z, y)`, over `z` within `range`.
     Entrywise {
         loss: LossKind,
-        data: Option<Data>,
+        data: Option<Values>,
         weights: Weights,
         range: [f64; 2],
     },
@@ -49,12 +48,12 @@ pub(crate) enum Kind {
         largest: bool,
     },
     Covariance {
-        data: Data,
+        data: Values,
         weight: f64,
     },
     /// The set `‖√w(z − y)‖ ≤ limit`.
     Ball {
-        data: Data,
+        data: Values,
         weights: Weights,
         bound: Bound,
     },
@@ -91,7 +90,7 @@ pub(crate) struct Bound {
 #[derive(Clone)]
 pub(crate) struct Weights {
     pub scale: f64,
-    pub each: Option<Data>,
+    pub each: Option<Arc<Vec<f64>>>,
 }
 
 impl Weights {
@@ -115,7 +114,7 @@ impl Weights {
 pub(super) const UNLIMITED: [f64; 2] = [f64::NEG_INFINITY, f64::INFINITY];
 
 impl Kind {
-    pub fn entrywise(loss: LossKind, data: Option<Data>, weights: Weights) -> Self {
+    pub fn entrywise(loss: LossKind, data: Option<Values>, weights: Weights) -> Self {
         Self::Entrywise { loss, data, weights, range: UNLIMITED }
     }
 }
@@ -126,7 +125,7 @@ impl Cost {
     }
 
     /// The data and weights of `½‖√w(z − y)‖²`.
-    pub fn quadratic(&self) -> Option<(Option<&Data>, &Weights)> {
+    pub fn quadratic(&self) -> Option<(Option<&Values>, &Weights)> {
         match &self.kind {
             Kind::Entrywise { loss: LossKind::Squared, data, weights, range: UNLIMITED } => {
                 Some((data.as_ref(), weights))
@@ -147,6 +146,16 @@ impl Cost {
     /// Itself, or the function that it bounds.
     pub fn unbounded(&self) -> Self {
         self.bounded().unwrap_or_else(|| self.clone())
+    }
+
+    /// False where [`Function::polar`] is sure to give nothing, so that no work is spent on a gap.
+    pub fn may_have_conjugate(&self) -> bool {
+        use LossKind::*;
+        match self.kind {
+            Kind::Entrywise { loss, .. } => matches!(loss, Squared | Absolute | Huber(_)),
+            Kind::Limits(limits) => limits.lower.is_finite() && (limits.summed.is_some() || limits.upper.is_finite()),
+            _ => true,
+        }
     }
 
     pub fn is_convex(&self) -> bool {
@@ -210,7 +219,7 @@ impl Cost {
             }
             Kind::Groups(groups) => Box::new(GroupSum::new(groups.clone(), space)),
             &Kind::Singular { rows, weight, largest } => Box::new(Singular::new(space, rows, weight, largest)),
-            Kind::Covariance { data, weight } => Box::new(Covariance::new(data.clone(), *weight)),
+            Kind::Covariance { data, weight } => Box::new(Covariance::new(Arc::new(data.to_vec()), *weight)),
             Kind::Ball { data, weights, bound } => Box::new(Ball::new(space, data, weights, *bound)),
             Kind::Sublevel { inner, bound } => Box::new(Sublevel::new(inner.build(), *bound, inner.is_norm())),
             Kind::Limits(limits) => limits.build(),

@@ -89,7 +89,9 @@ impl<T: Real, L: Loss> Separable<T> for Entrywise<T, L> {
         let entry = |(index, &z): (usize, &T)| {
             [self.weights.at(index), z - self.data.at(index), self.data.at(index)].map(T::wide)
         };
-        Some(mean_stiffness(self.loss, z.iter().enumerate().map(entry)))
+        // A sample is enough for a first guess; its stride is odd so that it does not follow an image's columns.
+        let estimate = |stride: usize| mean_stiffness(self.loss, z.iter().enumerate().step_by(stride).map(entry));
+        Some(estimate((z.len() / 16_384) | 1)).filter(|stiffness| stiffness.is_normal()).or_else(|| Some(estimate(1)))
     }
 
     fn polar(&self, first: usize, multiplier: Rows<'_, T>) -> Option<f64> {

@@ -117,14 +117,9 @@ impl Loss for Poisson {
     #[inline(always)]
     fn value<T: Real>(self, z: T, y: T) -> f64 {
         let (rate, count) = (z.wide() + self.0, y.wide());
-        if count == 0.0 {
-            // Rounding in an FFT leaves a zero rate slightly negative.
-            rate.abs()
-        } else if rate > 0.0 {
-            rate - count + count * (count / rate).ln()
-        } else {
-            f64::INFINITY
-        }
+        let divergence = if rate > 0.0 { rate - count + count * logarithm(count / rate) } else { f64::INFINITY };
+        // Rounding in an FFT leaves a zero rate slightly negative.
+        if count == 0.0 { rate.abs() } else { divergence }
     }
 
     #[inline(always)]
@@ -138,6 +133,22 @@ impl Loss for Poisson {
     fn stiffness(self, typical: Typical) -> f64 {
         0.3 / typical.datum
     }
+}
+
+/// `ln` of a positive number, to rounding. Unlike the library's, it vectorises.
+#[inline(always)]
+fn logarithm(x: f64) -> f64 {
+    const TWO_TO_THE_52: f64 = 4_503_599_627_370_496.0;
+    // x = 2ᵏm with m between √½ and √2, and ln m = 2 artanh s.
+    let biased = x.to_bits().wrapping_add(1_f64.to_bits() - std::f64::consts::FRAC_1_SQRT_2.to_bits()) >> 52;
+    let mantissa = f64::from_bits(x.to_bits().wrapping_sub(biased << 52).wrapping_add(1_f64.to_bits()));
+    let exponent = f64::from_bits(biased | TWO_TO_THE_52.to_bits()) - (TWO_TO_THE_52 + 1023.0);
+    let s = (mantissa - 1.0) / (mantissa + 1.0);
+    let mut series = 0.0;
+    for power in [19.0, 17.0, 15.0, 13.0, 11.0, 9.0, 7.0, 5.0, 3.0, 1.0] {
+        series = series * (s * s) + 2.0 / power;
+    }
+    exponent * std::f64::consts::LN_2 + s * series
 }
 
 /// `e + exp(−e) − 1` of the excess `e = z − y`.
@@ -255,5 +266,15 @@ impl Loss for Hinge {
 
     fn stiffness(self, _: Typical) -> f64 {
         0.3
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn the_logarithm_is_the_librarys() {
+        for x in (-3000..3000).map(|step| 1.23_f64.powi(step)).chain([1.0 + 1e-9, 0.707, 1.414]) {
+            assert!((super::logarithm(x) - x.ln()).abs() <= 1e-15 * x.ln().abs(), "{x}");
+        }
     }
 }

@@ -18,17 +18,21 @@ mod tests;
 pub(crate) use cost::{Bound, Cost, Kind, LossKind, Weights};
 pub(crate) use groups::GroupSet;
 pub(crate) use limits::Limits;
-use resolvent_numerics::{Real, vector};
+use resolvent_numerics::{Real, parallel, simd, vector};
 
-/// One split's share of an ADMM iteration.
+use crate::tally::{Depth, Pass, Sums, Tally, merged};
+
+/// The vectors of a [`Pass`].
 pub(crate) struct Reflection<'a, T> {
-    /// `Hx` on entry, and `ρ(2z − v)` on return.
-    pub image: &'a mut [T],
+    /// `Hx`, unless `out` holds that.
+    pub source: Option<&'a [T]>,
+    /// Gets `ρ(2z − v)`, or has it added.
+    pub out: &'a mut [T],
+    pub adds: bool,
     /// `z + λ/ρ`
     pub v: &'a mut [T],
     pub z: &'a mut [T],
-    pub relaxation: f64,
-    pub penalty: f64,
+    pub pass: Pass,
 }
 
 pub(crate) trait Function<T: Real>: Send {
@@ -65,12 +69,36 @@ pub(crate) trait Function<T: Real>: Send {
         0.0
     }
 
-    /// `v += α(Hx − z); z = prox(v); image = ρ(2z − v)`. Separable functions do it in one pass.
-    fn reflect(&mut self, Reflection { image, v, z, relaxation, penalty }: Reflection<'_, T>) {
-        let (alpha, rho) = (T::of(relaxation), T::of(penalty));
+    /// Separable functions do it in one pass over memory.
+    fn reflect(
+        &mut self,
+        Reflection { source, out, adds, v, z, pass }: Reflection<'_, T>,
+        scratch: &mut [T],
+    ) -> Option<Tally> {
+        let (alpha, rho, image, before) =
+            (T::of(pass.relaxation), T::of(pass.penalty), source.unwrap_or(out), &mut scratch[..v.len()]);
+        if pass.depth > Depth::Nothing {
+            vector::copy(before, z);
+        }
         vector::update2(v, image, z, move |v, image, z| v + alpha * (image - z));
-        self.prox(v, 1.0 / penalty, z);
-        vector::update2(image, z, v, move |_, z, v| rho * (z + z - v));
+        self.prox(v, 1.0 / pass.penalty, z);
+        let vectors = [image, before, z, v];
+        let part = |range: std::ops::Range<usize>| {
+            let mut sums = Sums::new(pass)?;
+            simd(
+                #[inline(always)]
+                || sums.add(range.start, vectors.map(|vector| &vector[range.clone()])),
+            );
+            Some(sums.finish())
+        };
+        let mut tally = (pass.depth > Depth::Nothing)
+            .then(|| parallel::reduce(0..v.len(), parallel::GRAIN, &part, merged))
+            .flatten();
+        if let Some(Tally { values, .. }) = tally.as_mut().filter(|_| pass.depth >= Depth::Value) {
+            *values = [self.value(z), if pass.depth == Depth::BothValues { self.value(image) } else { 0.0 }];
+        }
+        vector::update2(out, z, v, move |out, z, v| rho * (z + z - v) + if adds { out } else { T::ZERO });
+        tally
     }
 }
 

@@ -1,10 +1,13 @@
 //! Functions that treat each column of a matrix on its own, run a cache-sized block at a time.
 
-use ndarray::{ArrayView2, ArrayViewMut2, Axis, s};
+use std::ops::Range;
+
+use ndarray::{ArrayView2, ArrayViewMut2, Axis};
 use resolvent_numerics::parallel::{self, GRAIN};
-use resolvent_numerics::{Real, simd};
+use resolvent_numerics::{Real, simd, with_scratch};
 
 use super::{Function, Reflection};
+use crate::tally::{Depth, Sums, Tally, merged};
 
 /// The most columns in a block.
 pub(super) const BLOCK: usize = 512;
@@ -81,24 +84,140 @@ impl<T: Copy> PerEntry<T> {
 
 pub(super) struct Blocked<S>(pub S);
 
-/// Calls `work(first column, blocks)` on matching blocks of the matrices.
-fn for_each_block<T: Real, const N: usize>(
+/// Combines `work(first column, stretches)` over matching stretches of the matrices, each of whole blocks.
+fn for_each_stretch<T: Real, R: Send, const N: usize>(
     first: usize,
-    mut matrices: [ArrayViewMut2<'_, T>; N],
-    work: &(impl Fn(usize, [ArrayViewMut2<'_, T>; N]) + Sync),
-) {
+    matrices: [ArrayViewMut2<'_, T>; N],
+    work: &(impl Fn(usize, [ArrayViewMut2<'_, T>; N]) -> R + Sync),
+    combine: fn(R, R) -> R,
+) -> R {
     let columns = matrices[0].ncols();
     if columns <= BLOCK || matrices[0].len() <= GRAIN {
-        for start in (0..columns).step_by(BLOCK) {
-            let end = columns.min(start + BLOCK);
-            work(first + start, matrices.each_mut().map(|matrix| matrix.slice_axis_mut(Axis(1), (start..end).into())));
-        }
-        return;
+        return work(first, matrices);
     }
     let middle = columns.div_ceil(BLOCK) / 2 * BLOCK;
     let mut halves = matrices.map(|matrix| <[_; 2]>::from(matrix.split_at(Axis(1), middle)).map(Some));
     let [left, right] = [0, 1].map(|side| halves.each_mut().map(|pair| pair[side].take().expect("taken once")));
-    parallel::join(|| for_each_block(first, left, work), || for_each_block(first + middle, right, work));
+    let (left, right) = parallel::join(
+        || for_each_stretch(first, left, work, combine),
+        || for_each_stretch(first + middle, right, work, combine),
+    );
+    combine(left, right)
+}
+
+/// The columns of each block of a stretch.
+fn blocks(columns: usize) -> impl Iterator<Item = Range<usize>> {
+    (0..columns).step_by(BLOCK).map(move |start| start..columns.min(start + BLOCK))
+}
+
+fn block<'a, T>(matrix: &'a mut ArrayViewMut2<'_, T>, columns: &Range<usize>) -> RowsMut<'a, T> {
+    RowsMut(matrix.slice_axis_mut(Axis(1), columns.clone().into()))
+}
+
+impl<S> Blocked<S> {
+    /// Calls `work(first column, input, output)` on each block.
+    fn map<T: Real>(&self, input: &[T], out: &mut [T], work: impl Fn(usize, Rows<'_, T>, RowsMut<'_, T>) + Sync)
+    where
+        S: Separable<T>,
+    {
+        let input = matrix(input, self.0.rows());
+        let stretch = |first: usize, [mut out]: [ArrayViewMut2<'_, T>; 1]| {
+            for columns in blocks(out.ncols()) {
+                let input = input.slice_axis(Axis(1), (first + columns.start..first + columns.end).into());
+                work(first + columns.start, Rows(input), block(&mut out, &columns));
+            }
+        };
+        for_each_stretch(0, [matrix_mut(out, self.0.rows())], &stretch, |(), ()| ());
+    }
+
+    // Each is compiled once for the processor's SIMD, however many passes use it.
+    #[inline(never)]
+    fn prox_block<T: Real>(&self, first: usize, v: Rows<'_, T>, step: T, z: RowsMut<'_, T>)
+    where
+        S: Separable<T>,
+    {
+        simd(
+            #[inline(always)]
+            || self.0.prox(first, v, step, z),
+        )
+    }
+
+    #[inline(never)]
+    fn value_block<T: Real>(&self, first: usize, z: Rows<'_, T>) -> f64
+    where
+        S: Separable<T>,
+    {
+        simd(
+            #[inline(always)]
+            || self.0.value(first, z),
+        )
+    }
+}
+
+type BlockProx<'a, T> = &'a (dyn Fn(usize, Rows<'_, T>, RowsMut<'_, T>) + Sync);
+type BlockValue<'a, T> = &'a (dyn Fn(usize, Rows<'_, T>) -> f64 + Sync);
+
+fn reflect<T: Real>(
+    Reflection { source, out, adds, v, z, pass }: Reflection<'_, T>,
+    rows: usize,
+    prox: BlockProx<T>,
+    value: BlockValue<T>,
+) -> Option<Tally> {
+    let (source, width) = (source.map(|source| matrix(source, rows)), v.len() / rows);
+    let stretch = |first: usize, [mut out, mut v, mut z]: [ArrayViewMut2<'_, T>; 3]| {
+        let mut sums = Sums::new(pass);
+        with_scratch(if sums.is_some() { rows * BLOCK.min(width) } else { 0 }, |before| {
+            for columns in blocks(v.ncols()) {
+                let (first, len) = (first + columns.start, columns.len());
+                let [mut out, mut v, mut z] =
+                    [block(&mut out, &columns), block(&mut v, &columns), block(&mut z, &columns)];
+                let image = Rows(
+                    source
+                        .as_ref()
+                        .map_or(out.0.view(), |source| source.slice_axis(Axis(1), (first..first + len).into())),
+                );
+                simd(
+                    #[inline(always)]
+                    || {
+                        let alpha = T::of(pass.relaxation);
+                        for row in 0..rows {
+                            if let Some(before) = before.get_mut(row * len..(row + 1) * len) {
+                                before.copy_from_slice(z.row(row));
+                            }
+                            for ((v, image), z) in v.row(row).iter_mut().zip(image.row(row)).zip(z.row(row)) {
+                                *v += alpha * (*image - *z);
+                            }
+                        }
+                        prox(first, Rows(v.0.view()), RowsMut(z.0.view_mut()));
+                        if let Some(sums) = &mut sums {
+                            for row in 0..rows {
+                                sums.add(
+                                    row * width + first,
+                                    [image.row(row), &before[row * len..], z.row(row), v.row(row)],
+                                );
+                            }
+                            sums.values[0] +=
+                                if pass.depth >= Depth::Value { value(first, Rows(z.0.view())) } else { 0.0 };
+                            sums.values[1] += if pass.depth == Depth::BothValues { value(first, image) } else { 0.0 };
+                        }
+                    },
+                );
+                simd(
+                    #[inline(always)]
+                    || {
+                        let rho = T::of(pass.penalty);
+                        for row in 0..rows {
+                            for ((out, z), v) in out.row(row).iter_mut().zip(z.row(row)).zip(v.row(row)) {
+                                *out = rho * (*z + *z - *v) + if adds { *out } else { T::ZERO };
+                            }
+                        }
+                    },
+                );
+            }
+        });
+        sums.as_ref().map(Sums::finish)
+    };
+    for_each_stretch(0, [out, v, z].map(|values| matrix_mut(values, rows)), &stretch, merged)
 }
 
 fn matrix<T>(values: &[T], rows: usize) -> ArrayView2<'_, T> {
@@ -117,8 +236,9 @@ fn reduce_blocks<T: Real>(
     combine: fn(f64, f64) -> f64,
 ) -> f64 {
     let values = matrix(values, rows);
-    let run = |range: std::ops::Range<usize>| {
-        let block = |start: usize| part(start, Rows(values.slice(s![.., start..range.end.min(start + BLOCK)])));
+    let run = |range: Range<usize>| {
+        let block =
+            |start: usize| part(start, Rows(values.slice_axis(Axis(1), (start..range.end.min(start + BLOCK)).into())));
         range.clone().step_by(BLOCK).map(block).fold(0.0, combine)
     };
     parallel::reduce(0..values.ncols(), (GRAIN / rows).max(1).next_multiple_of(BLOCK), &run, combine)
@@ -126,61 +246,22 @@ fn reduce_blocks<T: Real>(
 
 impl<T: Real, S: Separable<T>> Function<T> for Blocked<S> {
     fn prox(&mut self, v: &[T], step: f64, z: &mut [T]) {
-        let (function, step) = (&self.0, T::of(step));
-        let v = matrix(v, function.rows());
-        for_each_block(0, [matrix_mut(z, function.rows())], &|first, [z]| {
-            let v = Rows(v.slice_axis(Axis(1), (first..first + z.ncols()).into()));
-            simd(
-                #[inline(always)]
-                || function.prox(first, v, step, RowsMut(z)),
-            )
-        });
+        self.map(v, z, |first, v, z| self.prox_block(first, v, T::of(step), z));
     }
 
-    fn reflect(&mut self, Reflection { image, v, z, relaxation, penalty }: Reflection<'_, T>) {
-        let (function, rows) = (&self.0, self.0.rows());
-        for_each_block(0, [image, v, z].map(|values| matrix_mut(values, rows)), &|first, blocks| {
-            let [mut image, mut v, mut z] = blocks.map(RowsMut);
-            simd(
-                #[inline(always)]
-                || {
-                    let (alpha, rho) = (T::of(relaxation), T::of(penalty));
-                    for row in 0..rows {
-                        for ((v, image), z) in v.row(row).iter_mut().zip(image.row(row)).zip(z.row(row)) {
-                            *v += alpha * (*image - *z);
-                        }
-                    }
-                    function.prox(first, Rows(v.0.view()), T::of(1.0 / penalty), RowsMut(z.0.view_mut()));
-                    for row in 0..rows {
-                        for ((image, z), v) in image.row(row).iter_mut().zip(z.row(row)).zip(v.row(row)) {
-                            *image = rho * (*z + *z - *v);
-                        }
-                    }
-                },
-            )
-        });
+    fn reflect(&mut self, reflection: Reflection<'_, T>, _: &mut [T]) -> Option<Tally> {
+        let step = T::of(1.0 / reflection.pass.penalty);
+        reflect(reflection, self.0.rows(), &|first, v, z| self.prox_block(first, v, step, z), &|first, z| {
+            self.value_block(first, z)
+        })
     }
 
     fn value(&mut self, z: &[T]) -> f64 {
-        let function = &self.0;
-        let part = |first: usize, z: Rows<'_, T>| {
-            simd(
-                #[inline(always)]
-                || function.value(first, z),
-            )
-        };
-        reduce_blocks(z, function.rows(), &part, |a, b| a + b)
+        reduce_blocks(z, self.0.rows(), &|first, z| self.value_block(first, z), |a, b| a + b)
     }
 
     fn gradient(&mut self, z: &[T], out: &mut [T]) {
-        let (function, z) = (&self.0, matrix(z, self.0.rows()));
-        for_each_block(0, [matrix_mut(out, function.rows())], &|first, [out]| {
-            let z = Rows(z.slice_axis(Axis(1), (first..first + out.ncols()).into()));
-            simd(
-                #[inline(always)]
-                || function.gradient(first, z, RowsMut(out)),
-            )
-        });
+        self.map(z, out, |first, z, out| self.0.gradient(first, z, out));
     }
 
     fn stiffness(&mut self, z: &[T]) -> Option<f64> {

@@ -5,6 +5,7 @@ use resolvent_numerics::vector;
 
 use super::{Cost, Function, Reflection};
 use crate::lower::lower;
+use crate::tally::{Depth, Pass};
 use crate::testing::{Random, config, function_problems};
 
 fn costs(random: &mut Random) -> Vec<(String, Cost)> {
@@ -52,7 +53,10 @@ proptest! {
             let moved: Vec<f64> = (0..v.len()).map(|at| v[at] + 1.8 * (image[at] - z[at])).collect();
             let expected = prox(&mut *cost.build(), &moved, 1.0 / penalty);
             let reflected: Vec<f64> = expected.iter().zip(&moved).map(|(z, v)| penalty * (2.0 * z - v)).collect();
-            cost.build().reflect(Reflection { image: &mut image, v: &mut v, z: &mut z, relaxation: 1.8, penalty });
+            let (pass, residual) = (Pass { relaxation: 1.8, penalty, depth: Depth::Value }, vector::distance(&image, &expected));
+            let reflection = Reflection { source: None, out: &mut image, adds: false, v: &mut v, z: &mut z, pass };
+            let tally = cost.build().reflect(reflection, &mut moved.clone()).unwrap();
+            prop_assert!((tally.primal.sqrt() - residual).abs() + (tally.values[0] - cost.build().value(&expected)).abs() <= 1e-9, "{name}");
             prop_assert!(vector::distance(&image, &reflected) + vector::distance(&v, &moved) <= 1e-9, "{name}");
 
             let mut single = vec![f32::NAN; v.len()];

@@ -6,6 +6,7 @@ use resolvent_numerics::vector;
 
 use super::chain::{Builder, Output};
 use super::shape;
+use crate::array::Values;
 use crate::error::{Error, Result, check_not_negative, check_positive, check_weights};
 use crate::function::{Bound, Cost, Kind, LossKind, Weights};
 use crate::layout::{Layout, Space};
@@ -49,7 +50,7 @@ fn term_of(program: &mut Program, observation: &Observation) -> Result<Term> {
     {
         let seen = gather.scattered(&entries.seen.unwrap_or_else(|| vec![1.0; space.entries()]));
         let weights = entries.weights.map(|weights| gather.scattered(&weights));
-        entries = Entries { data: gather.scattered(&entries.data), seen: Some(seen), weights };
+        entries = Entries { data: gather.scattered(&entries.data).into(), seen: Some(seen), weights };
         space = input.clone();
         stages.pop();
     }
@@ -96,33 +97,38 @@ fn chain_of(program: &Program, observation: &Observation) -> Result<Builder> {
 
 /// The data, zero where it is left out; and for each entry of a part, whether it is observed, and the user's weight.
 struct Entries {
-    data: Vec<f64>,
+    data: Values,
     seen: Option<Vec<f64>>,
     weights: Option<Vec<f64>>,
 }
 
 impl Entries {
     fn new(observation: &Observation, layout: &Layout, mut seen: Option<Vec<f64>>) -> Result<Self> {
-        let (mut data, len) = (layout.import_parts(&observation.data), layout.entries());
-        let summary = observation.data.summary();
-        if summary.has_nan {
-            let seen = seen.get_or_insert_with(|| vec![1.0; len]);
-            data.iter().enumerate().filter(|(_, value)| value.is_nan()).for_each(|(index, _)| seen[index % len] = 0.0);
-        }
-        if let Some(seen) = &seen {
-            data.iter_mut()
-                .zip(seen.iter().cycle())
-                .filter(|(_, seen)| **seen == 0.0)
-                .for_each(|(value, _)| *value = 0.0);
-        }
-        if summary.has_infinity && data.iter().any(|value| value.is_infinite()) {
+        let (given, len) = (&observation.data, layout.entries());
+        let (summary, is_flat) = (given.summary(), layout.is_in_order() && !layout.complex);
+        let data = if is_flat && seen.is_none() && !summary.has_nan {
+            Values::sharing(given)
+        } else {
+            let mut data = layout.import_parts(given);
+            if summary.has_nan {
+                let seen = seen.get_or_insert_with(|| vec![1.0; len]);
+                data.iter()
+                    .enumerate()
+                    .filter(|(_, value)| value.is_nan())
+                    .for_each(|(index, _)| seen[index % len] = 0.0);
+            }
+            for (part, seen) in data.chunks_mut(len).zip(seen.iter().cycle()) {
+                vector::update(part, seen, |value, seen| if seen == 0.0 { 0.0 } else { value });
+            }
+            data.into()
+        };
+        let largest = data.largest();
+        if largest.is_infinite() {
             return Err(Error::invalid(
                 "/data",
                 "the data holds infinity; mark an unusable entry as missing with NaN or null",
             ));
         }
-        let largest =
-            if summary.has_infinity || seen.is_some() { vector::largest_magnitude(&data) } else { summary.largest };
         if largest != 0.0 && !(1e-100..=1e100).contains(&largest) {
             let message =
                 format!("the data reaches {largest:e}, whose powers overflow double precision; rescale it towards 1");
@@ -149,7 +155,7 @@ impl Entries {
 }
 
 fn cost_of(observation: &Observation, entries: Entries, space: &Space, is_direct: bool) -> Result<(Kind, Observed)> {
-    let (data, seen) = (Arc::new(entries.data), entries.seen.map(Arc::new));
+    let (data, seen) = (entries.data, entries.seen.map(Arc::new));
     let each = entries.weights.map(Arc::new).or_else(|| seen.clone());
     let mut weights = Weights { scale: check_positive("/fidelity/weight", observation.weight)?, each };
     // Checks and converts each observed entry.
@@ -160,7 +166,7 @@ fn cost_of(observation: &Observation, entries: Entries, space: &Space, is_direct
             }
             false => Ok(0.0),
         };
-        data.iter().enumerate().map(entry).collect::<Result<Vec<f64>>>().map(Arc::new)
+        data.iter().enumerate().map(entry).collect::<Result<Vec<f64>>>().map(Values::from)
     };
     let labelled = |loss: LossKind| {
         let label = |value: f64| [-1.0, 0.0, 1.0].contains(&value).then_some(if value > 0.0 { 1.0 } else { -1.0 });
@@ -174,12 +180,17 @@ fn cost_of(observation: &Observation, entries: Entries, space: &Space, is_direct
         }
         Fidelity::Poisson { background } => {
             check_not_negative("/fidelity/background", background)?;
-            let rule = "Poisson counts are never negative; give the raw counts, with any offset as `background`";
-            (
-                LossKind::Poisson(background),
-                data.clone(),
-                converted(rule, &|count| (count >= 0.0).then_some(count - background))?,
-            )
+            let (negative, first) =
+                (vector::sum([&data], |[count]| f64::from(count < 0.0)), || data.iter().find(|&&count| count < 0.0));
+            if let Some(first) = (negative > 0.0).then(first).flatten() {
+                let message = format!(
+                    "the data holds {negative} negative counts, such as {first}, which Poisson data never does; give the raw counts, with any offset as `background`"
+                );
+                return Err(Error::invalid("/data", message));
+            }
+            let target =
+                if background == 0.0 { data.clone() } else { converted("", &|count| Some(count - background))? };
+            (LossKind::Poisson(background), data.clone(), target)
         }
         Fidelity::Multiplicative { looks } => {
             weights.scale *= check_positive("/fidelity/looks", looks)?;
@@ -195,7 +206,7 @@ fn cost_of(observation: &Observation, entries: Entries, space: &Space, is_direct
     Ok((Kind::entrywise(loss, Some(compared), weights), Observed { data, seen, target }))
 }
 
-fn covariance(data: Arc<Vec<f64>>, weights: Weights, space: &Space, is_direct: bool) -> Result<(Kind, Observed)> {
+fn covariance(data: Values, weights: Weights, space: &Space, is_direct: bool) -> Result<(Kind, Observed)> {
     let size = data.len().isqrt();
     if space.grid != [size, size] || space.channels != 1 {
         return Err(Error::shape("/data", "`covariance` needs a square matrix as its data, and no `channel_axis`"));
@@ -210,12 +221,13 @@ fn covariance(data: Arc<Vec<f64>>, weights: Weights, space: &Space, is_direct: b
             "the covariance has a variance of 0 or less on its diagonal; drop that variable",
         ));
     }
-    let symmetric =
+    let symmetric: Vec<f64> =
         (0..data.len()).map(|index| (data[index] + data[index % size * size + index / size]) / 2.0).collect();
-    let target = (0..data.len()).map(|index| if index % (size + 1) == 0 { 1.0 / data[index] } else { 0.0 }).collect();
+    let target: Vec<f64> =
+        (0..data.len()).map(|index| if index % (size + 1) == 0 { 1.0 / data[index] } else { 0.0 }).collect();
     Ok((
-        Kind::Covariance { data: Arc::new(symmetric), weight: weights.scale },
-        Observed { data, seen: None, target: Arc::new(target) },
+        Kind::Covariance { data: symmetric.into(), weight: weights.scale },
+        Observed { data, seen: None, target: target.into() },
     ))
 }
 

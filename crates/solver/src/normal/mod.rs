@@ -50,7 +50,9 @@ impl<T: Real> LinearStep<T> {
         let (space, grams) = (program.variable().space(), &splitting.grams);
         let mut inverse: Box<dyn Inverse<T>> = match splitting.method {
             Method::LowRank => Box::new(LowRank::new(grams, &space, precomputed)?),
-            Method::None => unreachable!("only an algorithm that is planned with a linear step builds one"),
+            Method::None | Method::OnColumns => {
+                unreachable!("only an algorithm that is planned with a linear step builds one")
+            }
             Method::Projection => Box::new(Projection::new(program, splitting, precomputed)),
             Method::Spectral(basis) | Method::Iterative(basis) => {
                 Box::new(Spectral::new(grams, basis, &space, precomputed)?)

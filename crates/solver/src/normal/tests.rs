@@ -19,7 +19,8 @@ proptest! {
         for (name, problem) in operator_problems(random) {
             let (program, precomputed) = (lower(&problem, u64::MAX).unwrap(), Precomputed::new(&cache));
             let splitting = Splitting::choose(&program);
-            let model = || Model::<f64>::new(&program, &splitting, &precomputed);
+            let unfused = Splitting { method: Method::None, ..splitting.clone() };
+            let model = || Model::<f64>::new(&program, &unfused, &precomputed);
             let (mut model, offset) = (model(), model().absorbed_offset());
             let mut step = LinearStep::new(&program, &splitting, &mut model, &precomputed).unwrap();
             let weights: Vec<f64> = splitting.absorbed.iter().map(|&absorbed| if absorbed { 1.0 } else { 1.2 + random.number() }).collect();

@@ -55,7 +55,7 @@ impl<T: Real> LinearMap<T> for Fourier<T> {
             for (value, &(at, factor)) in self.fft.spectrum.iter_mut().zip(self.placing.iter()) {
                 *value = Complex::new(real[at as usize], imaginary[at as usize]) * factor.conj();
             }
-            self.fft.inverse(self.space.planes_mut(out, channel));
+            self.fft.inverse(&|_, _| {}, self.space.planes_mut(out, channel));
         }
     }
 }

@@ -25,12 +25,7 @@ pub(super) struct Frame<T> {
 
 impl<T: Real> Frame<T> {
     pub fn new(bank: &WaveletBank, approximation: bool, space: &Space) -> Self {
-        let filters = |level: usize, axis: usize| {
-            bank.taps().map(|taps| {
-                let spread = |(shift, weight): (isize, f64)| (shift << level, weight * std::f64::consts::FRAC_1_SQRT_2);
-                AxisFilter::new(&space.grid, axis, &taps.into_iter().map(spread).collect::<Vec<_>>())
-            })
-        };
+        let filters = |level: usize, axis: usize| bank.undecimated(&space.grid, axis, level);
         let axes = space.grid.len();
         let analysis: Vec<Level<T>> =
             (0..bank.levels).map(|level| (0..axes).map(|axis| filters(level, axis)).collect()).collect();

@@ -111,7 +111,10 @@ impl Stage {
     /// Fills the cache with what solves on this stage will ask of it.
     pub fn precompute(&self, precomputed: &Precomputed) {
         match &self.action {
-            Action::Matrix(factor) if !factor.matrix.is_sparse() => drop(factor.matrix.row_space(precomputed)),
+            Action::Matrix(factor) if !factor.matrix.is_sparse() => {
+                crate::algorithm::Lasso::precompute(&factor.matrix, precomputed);
+                factor.matrix.row_space(precomputed);
+            }
             Action::Fourier { .. } => drop((self.build::<f32>(precomputed), self.build::<f64>(precomputed))),
             _ => drop(self.build::<f64>(precomputed)),
         }
@@ -134,8 +137,8 @@ impl Stage {
             Action::Gather(gather) => 4 * gather.sources.len(),
             Action::Matrix(factor) if factor.matrix.is_sparse() => 2 * (4 + width) * factor.matrix.stored_entries(),
             Action::Matrix(factor) => width * factor.matrix.stored_entries(),
-            Action::Convolution(_) => (3 * width + 8) * plane,
-            Action::Fourier { .. } => (3 * width + 4) * plane,
+            Action::Convolution(_) => (2 * width + 8) * plane,
+            Action::Fourier { .. } => (2 * width + 4) * plane,
             Action::Coils(_) => (width + 8) * self.output.len(),
             Action::Radon(_) => 5 * width * plane,
             Action::Frame { .. } => (self.input.grid.len() + 1) * width * self.input.entries(),

@@ -1,4 +1,6 @@
 use resolvent_numerics::Complex;
+use resolvent_numerics::Real;
+use resolvent_numerics::filter::AxisFilter;
 
 use super::wavelet_filters::LOW_PASS;
 
@@ -10,6 +12,12 @@ pub(crate) struct WaveletBank {
 }
 
 impl WaveletBank {
+    /// The low-pass and high-pass filters of one level of the undecimated frame.
+    pub fn undecimated<T: Real>(&self, grid: &[usize], axis: usize, level: usize) -> [AxisFilter<T>; 2] {
+        let spread = |(shift, weight): (isize, f64)| (shift << level, weight * std::f64::consts::FRAC_1_SQRT_2);
+        self.taps().map(|taps| AxisFilter::new(grid, axis, &taps.into_iter().map(spread).collect::<Vec<_>>()))
+    }
+
     pub fn new(family: &str, levels: usize) -> Option<Self> {
         let family = if family == "haar" { "db1" } else { family };
         LOW_PASS.iter().find(|(name, _)| *name == family).map(|&(_, low)| Self { low, levels })

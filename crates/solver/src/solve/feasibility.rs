@@ -5,15 +5,16 @@ use crate::algorithm::Exit;
 use crate::error::{Error, ErrorKind, Result};
 use crate::function::Kind;
 use crate::readout::Readout;
-use crate::{Observer, Precision, Settings, Stop};
+use crate::{Algorithm, Observer, Precision, Settings, Stop};
 
 /// Fails if the least that the bounded function can be is above its bound. Returns the operator calls that it took.
-pub(super) fn check(Task { program, settings, .. }: &Task, run: &Run, observer: &dyn Observer) -> Result<u64> {
+pub(super) fn check(Task { program, settings, .. }: &Task, run: &Run, observer: &mut dyn Observer) -> Result<u64> {
     let bounded = program.terms.iter().find_map(|term| term.cost.bound().map(|bound| (term, bound)));
     let (Some((term, bound)), Some(least)) = (bounded, program.least_bounded()) else { return Ok(0) };
     let is_ball = matches!(term.cost.kind, Kind::Ball { .. });
     let slack = if settings.tolerance > 0.0 { settings.tolerance } else { 1e-6 };
     let search = Settings {
+        algorithm: Some(Algorithm::Admm),
         tolerance: slack / 10.0,
         time_limit: settings.time_limit,
         precision: Some(Precision::Double),
@@ -44,7 +45,7 @@ pub(super) fn check(Task { program, settings, .. }: &Task, run: &Run, observer: 
 }
 
 /// Passes on cancelling and the cores, and reports no progress.
-struct Silent<'a>(&'a dyn Observer);
+struct Silent<'a>(&'a mut dyn Observer);
 
 impl Observer for Silent<'_> {
     fn is_cancelled(&self) -> bool {

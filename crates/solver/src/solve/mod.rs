@@ -90,6 +90,8 @@ impl Prepared {
             objective: progress.objective,
             residual_norm: solved.residual_norm,
             gap: progress.gap,
+            algorithm: solved.algorithm,
+            linear_solve: solved.linear_solve,
             precision: solved.precision,
             cache: precomputed.outcome(),
             precompute_time: precomputed.time(),

@@ -14,7 +14,7 @@ use crate::plan::Splitting;
 use crate::program::Program;
 use crate::readout::Readout;
 use crate::start::Scale;
-use crate::{Algorithm, Observer, Plan, Precision, Problem, Progress, Settings, Stop};
+use crate::{Algorithm, LinearSolve, Observer, Plan, Precision, Problem, Progress, Settings, Stop};
 
 pub(super) struct Task {
     pub program: Program,
@@ -49,6 +49,8 @@ pub(super) struct Solved {
     /// At the point, with the gap.
     pub progress: Progress,
     pub residual_norm: f64,
+    pub algorithm: Algorithm,
+    pub linear_solve: LinearSolve,
     pub precision: Precision,
 }
 
@@ -118,6 +120,15 @@ impl<'a> Run<'a> {
                     let finite = driver.best.filter(|(evaluation, _)| evaluation.objective.is_finite());
                     return Ok(Attempt::NeedsPrecision(finite.map(|(_, point)| Initial::Variable(point.converted()))));
                 }
+                Exit::NeedsAdmm => {
+                    drop(algorithm);
+                    let reached = driver.best.map(|(_, point)| Initial::Variable(point.converted()));
+                    let settings = Settings { algorithm: Some(Algorithm::Admm), ..settings.clone() };
+                    let task = Task { overweight: task.overweight, ..Task::of_program(program.clone(), settings)? };
+                    return self
+                        .solve(&task, reached, iteration_limit, observer)
+                        .map(|solved| Attempt::Finished(Box::new(solved)));
+                }
                 Exit::Diverged => return feasibility::check(task, self, observer).and(Err(Error::diverged())),
             }
         };
@@ -128,7 +139,10 @@ impl<'a> Run<'a> {
         let (lower_bound, residual_norm) = parallel::with_threads(driver.threads(observer), || {
             // Outside a bound the objective may be below the optimum, by an amount that nothing here proves.
             let is_provable = evaluation.violation == 0.0 && stop != Stop::Cancelled;
-            (is_provable.then(|| algorithm.lower_bound()).flatten(), algorithm.model().residual_norm(program, &point))
+            (
+                is_provable.then(|| algorithm.lower_bound()).flatten(),
+                algorithm.model().residual_norm(program, &point, evaluation),
+            )
         });
         let gap = lower_bound.map(|bound| {
             let nearest_zero = 0_f64.clamp(bound.min(evaluation.objective), evaluation.objective.max(bound));
@@ -144,6 +158,8 @@ impl<'a> Run<'a> {
                 ..driver.progress(evaluation, self.operator_calls)
             },
             residual_norm,
+            algorithm: task.plan.algorithm,
+            linear_solve: task.plan.linear_solve,
             precision: if T::ROUNDING > f64::EPSILON { Precision::Single } else { Precision::Double },
         })))
     }
@@ -159,9 +175,10 @@ impl<'a> Run<'a> {
         let mut model = Model::<T>::new(program, splitting, self.precomputed);
         model.implied_calls = self.operator_calls;
         let stages = program.terms.iter().flat_map(|term| &term.stages);
-        let entries = stages.map(|stage| stage.work()).fold(model.image.len(), usize::max);
+        let entries = stages.map(|stage| stage.work()).fold(model.variable_len(), usize::max);
         let mut driver = Driver::new(settings, self.started, self.iterations, entries);
-        let start = parallel::with_threads(driver.threads(observer), || {
+        let threads = driver.threads(observer);
+        let start = parallel::with_threads(threads, || {
             let guess = (initial.is_none() || self.scale.is_none()).then(|| model.start(program, None));
             guess.iter().for_each(|guess| _ = self.scale.get_or_insert_with(|| model.objective_scale(program, guess)));
             guess.filter(|_| initial.is_none()).unwrap_or_else(|| model.start(program, initial))
@@ -171,7 +188,7 @@ impl<'a> Run<'a> {
             plan.algorithm.start(
                 model,
                 start,
-                Context { program, splitting, settings, precomputed: self.precomputed },
+                Context { program, splitting, settings, precomputed: self.precomputed, threads },
             )?,
             driver,
         ))

@@ -65,6 +65,8 @@ choice! {
         "gpsr" => Gpsr,
         "primal_dual" => PrimalDual,
         "frank_wolfe" => FrankWolfe,
+        "coordinate_descent" => CoordinateDescent,
+        "active_set" => ActiveSet,
     }
 
     Precision {

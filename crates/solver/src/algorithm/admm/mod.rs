@@ -11,20 +11,21 @@
 pub(super) mod penalty;
 mod split;
 
-use penalty::Movement;
-use resolvent_numerics::{Real, vector};
-use split::Split;
+use resolvent_numerics::{Real, parallel, vector};
+use split::{RightSide, Split};
 
 use super::judge::{hidden_by_conditioning, imbalance};
-use super::sketch::{Sketch, Trail, next_window_end};
 use super::{Context, Iteration, Measurement};
 use crate::error::Result;
-use crate::function::Reflection;
-use crate::model::{Evaluation, Model, Point, Term};
+use crate::model::{Evaluation, Model, Point};
 use crate::normal::LinearStep;
 use crate::program::{Program, Role};
+use crate::sketch::{Sketch, Trail, next_window_end};
+use crate::tally::Depth;
 
 const RELAXATION: f64 = 1.8;
+/// The Cauchy–Schwarz bound on the error that remains is loose by more than this in any problem of several unknowns.
+const ALIGNMENT: f64 = 0.4;
 
 pub(crate) struct Admm<T> {
     model: Model<T>,
@@ -40,32 +41,48 @@ pub(crate) struct Admm<T> {
     relaxation: f64,
     adapts: bool,
     has_bounds: bool,
+    has_conjugates: bool,
     /// Whether no term is ever negative.
     is_nonnegative: bool,
     /// The curvature of the fidelities, at the start.
     curvature: f64,
+    steps: u64,
     window_end: u64,
+    /// Of the absorbed terms.
+    absorbed_gain: f64,
 }
 
 impl<T: Real> Admm<T> {
     pub fn new(
         mut model: Model<T>,
         start: Point<T>,
-        Context { program, splitting, settings, precomputed }: Context,
+        Context { program, splitting, settings, precomputed, threads }: Context,
     ) -> Result<Self> {
         let linear = LinearStep::new(program, splitting, &mut model, precomputed)?;
-        let splits = Split::all(&mut model, &start, program, splitting, settings.penalty);
+        let mut right_side = model.zero_point();
+        let splits = parallel::with_threads(threads, || {
+            Split::all(&mut model, &start, &mut right_side.signal, (program, splitting), settings.penalty)
+        });
         let is_convex = splits.iter().all(|split| split.is_convex);
         let relaxation = settings.relaxation.unwrap_or(if is_convex { RELAXATION } else { 1.0 });
         let mut admm = Self {
             sharp_split: sharp_split(program, &splits),
             signal_trail: Trail::starting_at(Sketch::of_vector(&start.signal)),
-            right_side: model.zero_point(),
+            right_side,
             candidate: model.zero_point(),
+            has_conjugates: program.terms.iter().all(|term| term.cost.may_have_conjugate()),
             is_nonnegative: !program.symmetric,
             curvature: split::fidelity_curvature(&model, &splits, splitting),
             adapts: settings.penalty.is_none(),
             has_bounds: program.terms.iter().any(|term| term.cost.bound().is_some()) || program.varies_coefficients(),
+            steps: 0,
+            absorbed_gain: splitting
+                .grams
+                .iter()
+                .zip(&splitting.absorbed)
+                .filter(|(_, absorbed)| **absorbed)
+                .map(|(gram, _)| gram.mean())
+                .sum(),
             window_end: next_window_end(0),
             x: start,
             model,
@@ -74,7 +91,11 @@ impl<T: Real> Admm<T> {
             relaxation,
         };
         admm.linear.reweigh(admm.splits.iter().map(|split| (split.term, split.penalty)));
-        admm.gather_right_side();
+        parallel::with_threads(threads, || admm.update_splits(0.0, Depth::Movement));
+        for split in &mut admm.splits {
+            [split.z_trail, split.multiplier_trail] =
+                [split.z_trail.now, split.multiplier_trail.now].map(Trail::starting_at);
+        }
         Ok(admm)
     }
 
@@ -85,40 +106,65 @@ impl<T: Real> Admm<T> {
         self.linear.solve_point(&mut self.model, penalty, &mut self.right_side, &mut self.x, spare);
     }
 
-    fn gather_right_side(&mut self) {
-        let mut sum = RightSide::new(&mut self.right_side);
-        for split in &self.splits {
-            let (term, rho) = (&mut self.model.terms[split.term], T::of(split.penalty));
-            let image = &mut self.model.image[..term.len];
-            vector::update2(image, &split.z, &split.v, move |_, z, v| rho * (z + z - v));
-            sum.add(term, image, &mut self.model.scratch);
+    fn update_splits(&mut self, relaxation: f64, depth: Depth) {
+        let mut right = RightSide { sum: &mut self.right_side, is_started: false };
+        self.splits.iter_mut().for_each(|split| split.update(&mut self.model, &self.x, relaxation, depth, &mut right));
+        if !right.is_started {
+            self.right_side.signal.fill(T::ZERO);
         }
-        sum.finish();
     }
 
-    fn adapt_penalties(&mut self, iteration: u64) {
-        let closes_window = iteration >= self.window_end;
-        let movement = |split: &Split<T>| {
-            Movement::new(split.penalty, split.z_trail.in_this_window(), split.multiplier_trail.in_this_window())
-        };
-        let total = self.splits.iter().map(|split| movement(split).square()).sum::<f64>().sqrt();
+    fn iterate(&mut self, depth: Depth) {
+        self.steps += 1;
+        self.linear_step();
+        self.update_splits(self.relaxation, depth);
+        if self.linear.residual().is_some() && depth > Depth::Nothing {
+            self.signal_trail.now = Sketch::of_vector(&self.x.signal);
+        }
+    }
+
+    fn adapt_penalties(&mut self) {
+        let closes_window = self.steps >= self.window_end;
+        let total = self.splits.iter().map(|split| split.movement().square()).sum::<f64>().sqrt();
         let mut changed = false;
         for split in self.splits.iter_mut().filter(|_| self.adapts) {
             let factor = match (split.is_convex, closes_window) {
                 (false, _) => split.growth_until_it_settles(),
-                (true, true) => movement(split).correction(total),
+                (true, true) => split.movement().correction(total),
                 (true, false) => 1.0,
             };
             changed |= split.scale_penalty(factor);
         }
+        // An exact bound always gains by a larger penalty, until its rounding swamps the other terms.
+        let others = self
+            .splits
+            .iter()
+            .filter(|split| !split.is_bound)
+            .map(|split| split.penalty * split.gain)
+            .fold(self.absorbed_gain, f64::max);
+        for split in self.splits.iter_mut().filter(|split| changed && split.is_bound && others > 0.0) {
+            split.penalty = split.penalty.min(T::ROUNDING.powf(-0.55) * others / split.gain);
+        }
         if changed {
             self.linear.reweigh(self.splits.iter().map(|split| (split.term, split.penalty)));
+            self.update_splits(0.0, Depth::Nothing);
         }
         if closes_window {
-            self.window_end = next_window_end(iteration);
+            self.window_end = next_window_end(self.steps);
             self.signal_trail.close_window();
             self.splits.iter_mut().for_each(Split::close_window);
         }
+    }
+
+    /// Under a penalty far too large, the iterate creeps and covers no distance; but then the terms' pulls on it are far
+    /// from cancelling, and all that each term costs is in doubt.
+    fn creeping(&self, absorbed_value: f64) -> f64 {
+        let slope: f64 = self.splits.iter().map(|split| split.gain.sqrt() * split.recent[0].dual).sum();
+        let in_doubt = |value: f64, force: f64| value.abs() * imbalance(slope, force).powi(4);
+        let force = |split: &Split<T>| split.gain.sqrt() * split.multiplier_trail.now.distance(&Sketch::default());
+        let of_splits: f64 = self.splits.iter().map(|split| in_doubt(split.recent[0].values[0], force(split))).sum();
+        (of_splits + in_doubt(absorbed_value, (2.0 * absorbed_value * self.absorbed_gain).sqrt()))
+            .min(hidden_by_conditioning(slope, self.curvature))
     }
 
     /// Makes the candidate from this split's `z`, or from `x`.
@@ -135,65 +181,57 @@ impl<T: Real> Admm<T> {
         self.model.make_feasible(candidate);
     }
 
-    /// Leaves the multiplier that the last linear step implies for this split, `ρ(Hx − 2z + v)`, in the model's scratch,
-    /// and `Hx` in its image.
-    fn implied_multiplier(&mut self, index: usize) -> usize {
-        let split = &self.splits[index];
-        let (term, rho) = (&mut self.model.terms[split.term], T::of(split.penalty));
-        let (image, multiplier) = (&mut self.model.image[..term.len], &mut self.model.scratch[..term.len]);
-        let input = self.x.input_of(term);
-        term.map.apply(input, image);
-        vector::copy(multiplier, image);
-        vector::update2(multiplier, &split.z, &split.v, move |image, z, v| rho * ((image - z) + (v - z)));
-        if split.has_free_edges {
-            term.map.unwrap_multiplier(multiplier);
+    /// Overwrites `v` with the multiplier `μ = ρ(Hx − 2z + v)` that the last linear step implies. Returns the least
+    /// divisor that brings it into the conjugate's domain, and `⟨μ, Hx⟩`.
+    fn implied_multiplier(&mut self, index: usize) -> Option<[f64; 2]> {
+        let Split { term, penalty, v, z, has_free_edges, .. } = &mut self.splits[index];
+        let (term, rho) = (&mut self.model.terms[*term], T::of(*penalty));
+        let (image, input) = (&mut self.model.image[..term.len], self.x.input_of(term));
+        if let Some(fused) = &mut term.fused {
+            return Some(fused.dual(input, *penalty));
         }
-        split.term
+        term.map.apply(input, image);
+        vector::update2(v, image, z, move |v, image, z| rho * ((image - z) + (v - z)));
+        if *has_free_edges {
+            term.map.unwrap_multiplier(v);
+        }
+        Some([term.function.polar(v)?, vector::dot(v, image)])
     }
 }
 
 impl<T: Real> Iteration<T> for Admm<T> {
     fn step(&mut self) {
-        self.linear_step();
-        let mut sum = RightSide::new(&mut self.right_side);
-        for Split { term, v, z, penalty, .. } in &mut self.splits {
-            let term = &mut self.model.terms[*term];
-            let (image, input) = (&mut self.model.image[..term.len], self.x.input_of(term));
-            term.map.apply(input, image);
-            term.function.reflect(Reflection { image, v, z, relaxation: self.relaxation, penalty: *penalty });
-            sum.add(term, image, &mut self.model.scratch);
+        // A hard threshold's penalty follows its count of nonzeros, every other step.
+        let watches_count = self.steps % 2 == 1 && self.splits.iter().any(|split| !split.is_convex);
+        let adapts = watches_count || self.steps + 1 >= self.window_end;
+        self.iterate(match (adapts, self.splits.iter().all(|split| split.is_convex)) {
+            (false, _) => Depth::Nothing,
+            (true, true) => Depth::Movement,
+            (true, false) => Depth::Value,
+        });
+        if adapts {
+            self.adapt_penalties();
         }
-        sum.finish();
     }
 
     /// With `L = Σ g(z) + ⟨λ, Hx − z⟩` and `μ` the linear step's own multiplier, convexity gives
     /// `L − ‖λ − μ‖·‖Hx − Hx*‖ ≤ optimum ≤ L + ‖Hx − z‖·‖λ − λ*‖`. Distances covered lately stand for the unknown two.
-    fn measured_step(&mut self, iteration: u64) -> Measurement {
-        self.linear_step();
+    fn measured_step(&mut self, _: u64) -> Measurement {
+        let x_is_candidate = self.sharp_split.is_none() && self.model.is_unrestricted() && !self.has_bounds;
+        self.iterate(if x_is_candidate { Depth::BothValues } else { Depth::Value });
         let mut at_x = self.model.evaluate_terms(&self.x, |term| term.absorbed.is_some());
-        let (mut lagrangian, mut below, mut above) = (at_x.objective, 0.0, 0.0);
+        let (absorbed_value, mut lagrangian, mut above) = (at_x.objective, at_x.objective, 0.0);
+        let mut below = self.linear.residual().map_or(0.0, |residual| residual * self.signal_trail.lately());
         let (mut primal_squares, mut dual_squares) = (0.0, 0.0);
-        let (mut slope, mut force) = (0.0, 0.0_f64);
-        let x_is_candidate = self.sharp_split.is_none() && self.model.is_unrestricted();
-        for split in &mut self.splits {
-            let term = &mut self.model.terms[split.term];
-            let (image, input) = (&mut self.model.image[..term.len], self.x.input_of(term));
-            term.map.apply(input, image);
-            if x_is_candidate {
-                term.add_to(&mut at_x, image, &mut self.model.scratch);
-            }
-            let residuals = split.measured_update(term, image, self.relaxation, &mut self.model.scratch);
+        for split in &self.splits {
+            let residuals = split.recent[0];
+            at_x.objective += residuals.values[1];
+            at_x.regularisation += if self.model.terms[split.term].is_fidelity { 0.0 } else { residuals.values[1] };
             lagrangian += residuals.lagrangian;
-            below += residuals.dual * (split.z_trail.lately() + residuals.primal);
+            below += ALIGNMENT * residuals.dual * (split.z_trail.lately() + residuals.primal);
             above += residuals.primal * split.multiplier_trail.lately();
-            slope += split.gain.sqrt() * residuals.dual;
-            force = force.max(split.gain.sqrt() * split.multiplier_trail.now.distance(&Sketch::default()));
             primal_squares += residuals.primal.powi(2);
             dual_squares += residuals.dual.powi(2);
-        }
-        if let Some(residual) = self.linear.residual() {
-            self.signal_trail.now = Sketch::of_vector(&self.x.signal);
-            below += residual * self.signal_trail.lately();
         }
         let candidate = if x_is_candidate {
             self.propose(None);
@@ -203,21 +241,22 @@ impl<T: Real> Iteration<T> for Admm<T> {
         };
         let excess = candidate.objective - lagrangian;
         let rounding_error = if T::ROUNDING > f64::EPSILON { self.linear.rounding_error() } else { 0.0 };
-        // Under a penalty far too large, the iterate creeps and covers no distance.
-        let creeping = (imbalance(slope, force).powi(4) * candidate.objective.abs())
-            .min(hidden_by_conditioning(slope, self.curvature));
-        let too_high = (excess.abs() + below + rounding_error).max(creeping).min(if self.is_nonnegative {
-            candidate.objective
-        } else {
-            f64::INFINITY
-        });
+        let too_high = (excess.abs() + below + rounding_error).max(self.creeping(absorbed_value));
+        let too_high = too_high.min(if self.is_nonnegative { candidate.objective } else { f64::INFINITY });
         let error = too_high.max(if self.has_bounds { above - excess } else { 0.0 });
         let penalty =
             self.splits.iter().find(|split| !self.model.terms[split.term].is_fidelity).map(|split| split.penalty);
-        self.adapt_penalties(iteration);
-        self.gather_right_side();
+        self.adapt_penalties();
         let [primal_residual, dual_residual] = [primal_squares, dual_squares].map(|squares: f64| Some(squares.sqrt()));
-        Measurement { candidate, error, rounding_error, primal_residual, dual_residual, penalty }
+        Measurement {
+            candidate,
+            error,
+            rounding_error,
+            primal_residual,
+            dual_residual,
+            penalty,
+            ..Measurement::default()
+        }
     }
 
     fn settle(&mut self) -> Evaluation {
@@ -240,25 +279,21 @@ impl<T: Real> Iteration<T> for Admm<T> {
 
     /// An exact linear step's multipliers satisfy `Σ H*μ = 0`, and still do when scaled into the conjugates' domains.
     fn lower_bound(&mut self) -> Option<f64> {
-        if self.linear.residual().is_some() || self.splits.iter().any(|split| !split.is_convex) {
+        if self.linear.residual().is_some() || !self.has_conjugates {
             return None;
         }
         self.linear_step();
-        let mut polar = 1.0_f64;
+        let (mut polar, mut pairing) = (1.0_f64, 0.0);
         for index in 0..self.splits.len() {
-            let term = self.implied_multiplier(index);
-            let term = &mut self.model.terms[term];
-            polar = polar.max(term.function.polar(&self.model.scratch[..term.len])?);
+            let figures = self.implied_multiplier(index)?;
+            (polar, pairing) = (polar.max(figures[0]), pairing + figures[1]);
         }
         let share = 1.0 / polar;
-        let mut bound =
-            share * (2.0 - share) * self.model.evaluate_terms(&self.x, |term| term.absorbed.is_some()).objective;
-        for index in 0..self.splits.len() {
-            let term = self.implied_multiplier(index);
-            let term = &mut self.model.terms[term];
-            let (image, multiplier) = (&self.model.image[..term.len], &mut self.model.scratch[..term.len]);
-            vector::map(multiplier, move |mu| T::of(share) * mu);
-            bound += vector::dot(multiplier, image) - term.function.conjugate(multiplier);
+        let mut bound = share * pairing
+            + share * (2.0 - share) * self.model.evaluate_terms(&self.x, |term| term.absorbed.is_some()).objective;
+        for Split { term, v, .. } in self.splits.iter_mut().filter(|split| !split.v.is_empty()) {
+            vector::map(v, move |mu| T::of(share) * mu);
+            bound -= self.model.terms[*term].function.conjugate(v);
         }
         Some(bound - if T::ROUNDING > f64::EPSILON { self.linear.rounding_error() } else { 0.0 })
             .filter(|bound| bound.is_finite())
@@ -284,32 +319,4 @@ fn sharp_split<T>(program: &Program, splits: &[Split<T>]) -> Option<usize> {
             find(&|term| matches!(term.role, Role::Constraint) && term.stages.is_empty())
                 .filter(|_| find(&regularises).is_none())
         })
-}
-
-/// Adds up the terms' adjoints; the first overwrites what was there.
-struct RightSide<'a, T> {
-    sum: &'a mut Point<T>,
-    is_started: bool,
-}
-
-impl<'a, T: Real> RightSide<'a, T> {
-    fn new(sum: &'a mut Point<T>) -> Self {
-        Self { sum, is_started: false }
-    }
-
-    fn add(&mut self, term: &mut Term<T>, image: &[T], scratch: &mut [T]) {
-        if term.on_coefficients {
-            vector::copy(&mut self.sum.coefficients, image);
-        } else if std::mem::replace(&mut self.is_started, true) {
-            term.map.add_adjoint(image, &mut self.sum.signal, scratch);
-        } else {
-            term.map.adjoint(image, &mut self.sum.signal);
-        }
-    }
-
-    fn finish(self) {
-        if !self.is_started {
-            self.sum.signal.fill(T::ZERO);
-        }
-    }
 }

@@ -2,14 +2,15 @@
 
 use resolvent_numerics::{Real, vector};
 
-use super::penalty;
-use crate::algorithm::sketch::{Sketch, Trail};
-use crate::function::Kind;
-use crate::model::{Model, Point, Term};
+use super::penalty::{self, Movement};
+use crate::function::{Kind, Reflection};
+use crate::model::{Model, Point};
 use crate::plan::Splitting;
 use crate::program::Program;
+use crate::sketch::{Sketch, Trail};
+use crate::tally::{Depth, Pass, Tally};
 
-/// How far a penalty may stray from its first value, either way.
+/// How far a penalty may stray from its first value, or rise above the fidelities' curvature.
 const PENALTY_RANGE: f64 = 1e8;
 /// The most that a regulariser's first curvature may exceed the fidelities'. A start at which it is all but 0 suggests
 /// one without limit.
@@ -20,19 +21,22 @@ const NONCONVEX_GROWTH: f64 = 1.25;
 pub(super) struct Split<T> {
     pub term: usize,
     pub penalty: f64,
-    first_penalty: f64,
+    /// The penalty that `v` is scaled for.
+    applied_penalty: f64,
+    range: [f64; 2],
     /// The mean of `H*H`.
     pub gain: f64,
-    /// `z + λ/ρ`
+    /// `z + λ/ρ`. Both are empty for a fused term, which keeps its own.
     pub v: Vec<T>,
     pub z: Vec<T>,
     pub z_trail: Trail,
     pub multiplier_trail: Trail,
     pub is_convex: bool,
+    pub is_bound: bool,
     /// Whether it is a gradient whose differences round the edges do not count.
     pub has_free_edges: bool,
     /// The last two measurements, latest first.
-    recent: [Residuals; 2],
+    pub recent: [Residuals; 2],
 }
 
 #[derive(Clone, Copy, Default)]
@@ -43,16 +47,23 @@ pub(super) struct Residuals {
     pub dual: f64,
     /// `g(z) + ⟨λ, Hx − z⟩`
     pub lagrangian: f64,
-    value: f64,
+    /// `g(z)` and `g(Hx)`, where they were measured.
+    pub values: [f64; 2],
+}
+
+/// The sum of the splits' `ρH*(2z − v)`; the first overwrites what was there.
+pub(super) struct RightSide<'a, T> {
+    pub sum: &'a mut Point<T>,
+    pub is_started: bool,
 }
 
 impl<T: Real> Split<T> {
-    /// One for each term that is not absorbed, started at `v = Hx`.
+    /// One for each term that is not absorbed, with `v = Hx`; an update without relaxation then finds `z`.
     pub fn all(
         model: &mut Model<T>,
         x: &Point<T>,
-        program: &Program,
-        splitting: &Splitting,
+        spare: &mut [T],
+        (program, splitting): (&Program, &Splitting),
         fixed: Option<f64>,
     ) -> Vec<Self> {
         let (mut images, mut hints, mut absorbed_gain) = (Vec::new(), Vec::new(), 0.0);
@@ -62,10 +73,18 @@ impl<T: Real> Split<T> {
                 continue;
             }
             let (mut image, input) = (vec![T::ZERO; term.len], x.input_of(term));
-            term.map.apply(input, &mut image);
-            let is_rounding = !term.is_fidelity
-                && vector::norm(&image) <= 1e2 * T::ROUNDING * gram.mean().sqrt() * vector::norm(input);
-            hints.push((term.function.stiffness(&image).filter(|_| !is_rounding), gram.mean()));
+            let (stiffness, size) = if let Some(fused) = &mut term.fused {
+                // With no penalty `z` stays 0, so the residual is all of `Hx`.
+                let tally = fused
+                    .update(input, Pass { relaxation: 1.0, penalty: 0.0, depth: Depth::BothValues }, 1.0, spare, false)
+                    .unwrap_or_default();
+                (Some(tally.values[1] / tally.primal), tally.primal.sqrt())
+            } else {
+                term.map.apply(input, &mut image);
+                (term.function.stiffness(&image), vector::norm(&image))
+            };
+            let is_rounding = !term.is_fidelity && size <= 1e2 * T::ROUNDING * gram.mean().sqrt() * vector::norm(input);
+            hints.push((stiffness.filter(|_| !is_rounding), gram.mean()));
             images.push((index, image));
         }
         let of_fidelities = hints.iter().zip(&images).filter(|(_, (index, _))| model.terms[*index].is_fidelity);
@@ -75,75 +94,97 @@ impl<T: Real> Split<T> {
             *stiffness = stiffness.map(|stiffness| stiffness.lowered_to(MOST_STIFFNESS * curvature / *gain));
         }
         let start = |((term, v), penalty): ((usize, Vec<T>), f64)| {
-            let (penalty, cost) = (fixed.unwrap_or(penalty), &program.terms[term].cost);
-            let mut z = vec![T::ZERO; v.len()];
-            model.terms[term].function.prox(&v, 1.0 / penalty, &mut z);
-            let [z_trail, multiplier_trail] = sketches(&v, &z, penalty).map(Trail::starting_at);
-            let has_free_edges =
-                matches!(cost.bounded().as_ref().unwrap_or(cost).kind, Kind::Variation { periodic: false, .. });
-            let (is_convex, recent) = (cost.is_convex(), Default::default());
+            let (penalty, cost, gain) =
+                (fixed.unwrap_or(penalty), &program.terms[term].cost, splitting.grams[term].mean());
             Self {
                 term,
                 penalty,
-                first_penalty: penalty,
-                gain: splitting.grams[term].mean(),
+                applied_penalty: penalty,
+                range: [penalty / PENALTY_RANGE, penalty.max(curvature / gain) * PENALTY_RANGE],
+                gain,
+                z: vec![T::ZERO; v.len()],
                 v,
-                z,
-                z_trail,
-                multiplier_trail,
-                is_convex,
-                has_free_edges,
-                recent,
+                z_trail: Trail::default(),
+                multiplier_trail: Trail::default(),
+                is_convex: cost.is_convex(),
+                is_bound: cost.bound().is_some(),
+                has_free_edges: matches!(cost.unbounded().kind, Kind::Variation { periodic: false, .. }),
+                recent: Default::default(),
             }
         };
         images.into_iter().zip(penalty::first_penalties(&hints, absorbed_gain)).map(start).collect()
     }
 
-    /// Updates `v` and `z` from `image = Hx`, and measures the residuals.
-    pub fn measured_update(
+    /// Updates `v` and `z` from `x`, and adds to the right side. Without relaxation it only applies a new penalty.
+    pub fn update(
         &mut self,
-        term: &mut Term<T>,
-        image: &[T],
+        model: &mut Model<T>,
+        x: &Point<T>,
         relaxation: f64,
-        scratch: &mut [T],
-    ) -> Residuals {
-        let (alpha, rho, before) = (T::of(relaxation), self.penalty, &mut scratch[..image.len()]);
-        vector::copy(before, &self.z);
-        vector::update2(&mut self.v, image, before, move |v, image, z| v + alpha * (image - z));
-        term.function.prox(&self.v, 1.0 / rho, &mut self.z);
-        let (v, z, overshoot) = (&self.v[..], &self.z[..], alpha - T::ONE);
-        let dual =
-            vector::sum([image, z, before], move |[h, z, old]| (overshoot * (h - old) - (z - old)).wide().powi(2));
-        let coupling = vector::sum([image, z, v], |[h, z, v]| (v - z).wide() * (h - z).wide());
-        [self.z_trail.now, self.multiplier_trail.now] = sketches(v, z, rho);
-        let value = term.function.value(z);
-        let residuals = Residuals {
-            primal: vector::distance(image, z),
-            dual: rho * dual.sqrt(),
-            lagrangian: value + rho * coupling,
-            value,
+        depth: Depth,
+        right: &mut RightSide<T>,
+    ) {
+        let (term, pass) = (&mut model.terms[self.term], Pass { relaxation, penalty: self.penalty, depth });
+        let (ratio, input) =
+            (std::mem::replace(&mut self.applied_penalty, self.penalty) / self.penalty, x.input_of(term));
+        let adds = !term.on_coefficients && std::mem::replace(&mut right.is_started, true);
+        let out = if term.on_coefficients { &mut right.sum.coefficients } else { &mut right.sum.signal };
+        let (v, z, image) = (&mut self.v[..], &mut self.z[..], &mut model.image[..term.len]);
+        if ratio != 1.0 {
+            vector::update(v, z, move |v, z| z + T::of(ratio) * (v - z));
+        }
+        let tally = if let Some(fused) = &mut term.fused {
+            fused.update(input, pass, ratio, out, adds)
+        } else if term.map.is_identity() {
+            term.map.calls += 2;
+            term.function.reflect(Reflection { source: Some(input), out, adds, v, z, pass }, &mut model.scratch)
+        } else {
+            if relaxation > 0.0 {
+                term.map.apply(input, image);
+            } else {
+                vector::copy(image, z);
+            }
+            let tally = term
+                .function
+                .reflect(Reflection { source: None, out: image, adds: false, v, z, pass }, &mut model.scratch);
+            if adds {
+                term.map.add_adjoint(image, out, &mut model.scratch)
+            } else {
+                term.map.adjoint(image, out)
+            }
+            tally
         };
-        self.recent = [residuals, self.recent[0]];
-        residuals
+        if let Some(Tally { primal, dual, coupling, values, sketches: [z, scaled] }) = tally {
+            (self.z_trail.now, self.multiplier_trail.now) = (z, Sketch(scaled.0.map(|sum| self.penalty * sum)));
+            let residuals = Residuals {
+                primal: primal.sqrt(),
+                dual: self.penalty * dual.sqrt(),
+                lagrangian: values[0] + self.penalty * coupling,
+                values,
+            };
+            self.recent = [residuals, self.recent[0]];
+        }
     }
 
-    /// Multiplies the penalty and keeps `λ`. Returns whether it changed.
+    /// In this window. Under a penalty so wrong that rounding hides all movement, the residuals still show its side.
+    pub fn movement(&self) -> Movement {
+        let (Residuals { primal, dual, .. }, hint) = (self.recent[0], 1e-3);
+        let z = self.z_trail.in_this_window().max(hint * dual / self.penalty);
+        Movement::new(self.penalty, z, self.multiplier_trail.in_this_window().max(hint * primal * self.penalty))
+    }
+
+    /// Takes effect at the next update, which keeps `λ`. Returns whether it changed.
     pub fn scale_penalty(&mut self, factor: f64) -> bool {
-        let penalty =
-            (self.penalty * factor).clamp(self.first_penalty / PENALTY_RANGE, self.first_penalty * PENALTY_RANGE);
-        if (penalty / self.penalty - 1.0).abs() < 0.1 {
-            return false;
-        }
-        let ratio = T::of(self.penalty / penalty);
-        vector::update(&mut self.v, &self.z, move |v, z| z + ratio * (v - z));
-        self.penalty = penalty;
-        true
+        let penalty = (self.penalty * factor).max(self.range[0]).min(self.range[1]);
+        let is_change = (penalty / self.penalty - 1.0).abs() >= 0.1;
+        self.penalty = if is_change { penalty } else { self.penalty };
+        is_change
     }
 
     /// A hard threshold cycles until the penalty is large enough to hold the support still.
     pub fn growth_until_it_settles(&self) -> f64 {
         let [now, before] = self.recent;
-        let is_unsettled = now.value != before.value || now.primal > 0.9 * before.primal;
+        let is_unsettled = now.values[0] != before.values[0] || now.primal > 0.9 * before.primal;
         if is_unsettled && self.penalty * now.primal > 0.3 * now.dual { NONCONVEX_GROWTH } else { 1.0 }
     }
 
@@ -160,9 +201,4 @@ pub(super) fn fidelity_curvature<T>(model: &Model<T>, splits: &[Split<T>], split
         .filter(|&index| model.terms[index].is_fidelity)
         .map(|index| weight(index) * splitting.grams[index].mean())
         .sum()
-}
-
-/// Of `z` and `λ`.
-fn sketches<T: Real>(v: &[T], z: &[T], penalty: f64) -> [Sketch; 2] {
-    [Sketch::of_vector(z), Sketch::of(v, z, move |v, z| penalty * (v - z).wide())]
 }

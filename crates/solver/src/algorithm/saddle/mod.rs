@@ -10,9 +10,9 @@ pub(super) use yall1::{DualAdm, PrimalAdm};
 use super::admm::penalty::{self, Movement};
 use super::judge::{Evidence, Judge};
 use super::proximal::Proximal;
-use super::sketch::{Sketch, Trail};
 use super::{Context, Iteration, Measurement, Stack};
 use crate::model::{Evaluation, Model, Point};
+use crate::sketch::{Sketch, Trail};
 
 /// How far a step may stray from its first value, either way.
 const STEP_RANGE: f64 = 1e8;
@@ -187,7 +187,7 @@ impl<T: Real, R: Rule<T>> Iteration<T> for Saddle<T, R> {
         }
         self.judge.advance(iteration);
         let error = if self.has_bounds { below.max(above) } else { below };
-        Measurement { candidate, error, rounding_error: 0.0, primal_residual, dual_residual: Some(slope), penalty }
+        Measurement { candidate, error, primal_residual, dual_residual: Some(slope), penalty, ..Measurement::default() }
     }
 
     fn settle(&mut self) -> Evaluation {

@@ -5,11 +5,11 @@
 use resolvent_numerics::parallel::{self, GRAIN};
 use resolvent_numerics::{Real, simd};
 
-const WIDTH: usize = 256;
+pub(crate) const WIDTH: usize = 256;
 /// Each window of iterations ends this many times later than the last.
 const WINDOW_GROWTH: f64 = 1.4;
 
-pub(super) fn next_window_end(iteration: u64) -> u64 {
+pub(crate) fn next_window_end(iteration: u64) -> u64 {
     ((iteration as f64 * WINDOW_GROWTH) as u64).max(iteration + 2)
 }
 
@@ -18,8 +18,7 @@ const fn mixed(index: usize) -> usize {
     ((bits ^ (bits >> 31)).wrapping_mul(0xBF58_476D_1CE4_E5B9) >> 40) as usize
 }
 
-/// Each run of `WIDTH` entries takes its signs from its own place in this table.
-static SIGNS: [f64; 5 * WIDTH] = {
+static SIGNS: [f32; 5 * WIDTH] = {
     let mut signs = [1.0; 5 * WIDTH];
     let mut index = 0;
     while index < signs.len() {
@@ -29,8 +28,14 @@ static SIGNS: [f64; 5 * WIDTH] = {
     signs
 };
 
+/// The signs of the run of up to [`WIDTH`] entries that starts at this index of the vector.
+#[inline(always)]
+pub(crate) fn signs(start: usize) -> &'static [f32] {
+    &SIGNS[mixed(start) % (4 * WIDTH)..][..WIDTH]
+}
+
 #[derive(Clone, Copy)]
-pub(super) struct Sketch([f64; WIDTH]);
+pub(crate) struct Sketch(pub [f64; WIDTH]);
 
 impl Default for Sketch {
     fn default() -> Self {
@@ -38,42 +43,41 @@ impl Default for Sketch {
     }
 }
 
+impl std::ops::Add for Sketch {
+    type Output = Self;
+
+    fn add(self, other: Self) -> Self {
+        Self(std::array::from_fn(|at| self.0[at] + other.0[at]))
+    }
+}
+
 impl Sketch {
     pub fn of_vector<T: Real>(x: &[T]) -> Self {
-        Self::of(x, x, |x, _| x.wide())
-    }
-
-    /// Of the vector with entries `entry(a, b)`.
-    pub fn of<T: Real>(a: &[T], b: &[T], entry: impl Fn(T, T) -> f64 + Sync + Copy) -> Self {
         let part = |range: std::ops::Range<usize>| {
             simd(
                 #[inline(always)]
                 || {
                     let mut sums = [0.0; WIDTH];
-                    for (run, (a, b)) in a[range.clone()].chunks(WIDTH).zip(b[range.clone()].chunks(WIDTH)).enumerate()
-                    {
-                        let signs = &SIGNS[mixed(range.start / WIDTH + run) % (4 * WIDTH)..];
-                        for (((sum, sign), &a), &b) in sums.iter_mut().zip(signs).zip(a).zip(b) {
-                            *sum += sign * entry(a, b);
+                    for (run, x) in x[range.clone()].chunks(WIDTH).enumerate() {
+                        for ((sum, &sign), x) in sums.iter_mut().zip(signs(range.start + run * WIDTH)).zip(x) {
+                            *sum += f64::from(sign) * x.wide();
                         }
                     }
                     Self(sums)
                 },
             )
         };
-        parallel::reduce(0..a.len(), 4 * GRAIN, &part, |left, right| {
-            Self(std::array::from_fn(|at| left.0[at] + right.0[at]))
-        })
+        parallel::reduce(0..x.len(), 4 * GRAIN, &part, |left, right| left + right)
     }
 
     pub fn distance(&self, other: &Self) -> f64 {
-        self.0.iter().zip(&other.0).map(|(a, b)| (a - b).powi(2)).sum::<f64>().sqrt()
+        resolvent_numerics::vector::distance(&self.0, &other.0)
     }
 }
 
 /// A vector's sketch now, and at the ends of the last few windows of iterations.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Trail {
+pub(crate) struct Trail {
     pub now: Sketch,
     /// Latest first.
     past: [Sketch; 2],

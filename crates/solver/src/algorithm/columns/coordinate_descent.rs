@@ -1,0 +1,187 @@
+//! Coordinate descent on a working set, with continuation.
+//!
+//! A step passes over the matrix once, for the gradient. The columns that most violate optimality join the set, and the
+//! set's own lasso is solved on its Gram matrix, at a weight that falls with the gradient until it is the problem's.
+
+use std::sync::Arc;
+
+use resolvent_numerics::dense::{self, Product};
+use resolvent_numerics::{Real, parallel, simd, vector};
+
+use super::{Lasso, by_columns};
+use crate::algorithm::{Context, Iteration, Measurement};
+use crate::model::{Evaluation, Model, Point};
+
+/// The weight of a step, as a share of the one at which the last iterate was optimal.
+const CONTINUATION: f64 = 0.05;
+const LEAST_NEWCOMERS: usize = 128;
+/// Sweeps of the set in one step. A set that needs them all, twice, is too ill-conditioned for this method.
+const MOST_SWEEPS: usize = 1000;
+const MOST_STEPS: u64 = 40;
+
+pub(in crate::algorithm) struct CoordinateDescent<T> {
+    model: Model<T>,
+    lasso: Lasso,
+    transposed: Arc<Vec<f64>>,
+    x: Vec<f64>,
+    /// `y − Ax` and `Aᵀ(y − Ax)`
+    residual: Vec<f64>,
+    correlations: Vec<f64>,
+    /// The working set, its columns one a row, and their Gram matrix.
+    members: Vec<usize>,
+    columns: Vec<f64>,
+    gram: Vec<Vec<f64>>,
+    /// How nearly the set's optimality conditions must hold, relative to the weight.
+    accuracy: f64,
+    unfinished_steps: u32,
+    candidate: Point<T>,
+}
+
+impl<T: Real> CoordinateDescent<T> {
+    pub fn new(
+        model: Model<T>,
+        start: Point<T>,
+        Context { program, settings, precomputed, threads, .. }: Context,
+    ) -> Self {
+        let lasso = Lasso::of(program).expect("it fits");
+        let x: Vec<f64> =
+            start.signal.iter().map(|x| if lasso.is_nonnegative { x.wide().max(0.0) } else { x.wide() }).collect();
+        let mut descent = Self {
+            transposed: by_columns(&lasso.matrix, precomputed),
+            residual: lasso.data.to_vec(),
+            correlations: x.clone(),
+            members: Vec::new(),
+            columns: Vec::new(),
+            gram: Vec::new(),
+            accuracy: (settings.tolerance / 4.0).max(1e-13),
+            unfinished_steps: 0,
+            candidate: start,
+            x,
+            model,
+            lasso,
+        };
+        parallel::with_threads(threads, || {
+            descent.admit((0..descent.x.len()).filter(|&column| descent.x[column] != 0.0).collect());
+            descent.correlate();
+        });
+        descent
+    }
+
+    /// A column's correlation over its weight: at most 1 at the optimum.
+    fn pressure(&self, column: usize) -> f64 {
+        let correlation = self.correlations[column];
+        (if self.lasso.is_nonnegative { correlation } else { correlation.abs() }) / self.lasso.weight(column)
+    }
+
+    fn largest_pressure(&self) -> f64 {
+        (0..self.x.len()).map(|column| self.pressure(column)).fold(1.0, f64::max)
+    }
+
+    fn correlate(&mut self) {
+        let (rows, values) =
+            (self.residual.len(), self.members.iter().map(|&column| self.x[column]).collect::<Vec<f64>>());
+        if !values.is_empty() {
+            f64::multiply(
+                Product { matrix: &self.columns, columns: rows, transposed: true, x: &values },
+                &mut self.residual,
+            );
+            vector::update(&mut self.residual, &self.lasso.data, |fitted, data| data - fitted);
+        }
+        f64::multiply(
+            Product { matrix: &self.transposed, columns: rows, transposed: false, x: &self.residual },
+            &mut self.correlations,
+        );
+        self.model.implied_calls += 2;
+    }
+
+    fn admit(&mut self, newcomers: Vec<usize>) {
+        let (rows, old) = (self.residual.len(), self.members.len());
+        newcomers.iter().for_each(|&column| self.columns.extend_from_slice(&self.transposed[column * rows..][..rows]));
+        self.members.extend(newcomers);
+        let products = dense::row_products(&self.columns[old * rows..], &self.columns, rows);
+        for (member, row) in self.gram.iter_mut().enumerate() {
+            row.extend(products.iter().skip(member).step_by(self.members.len()));
+        }
+        self.gram.extend(products.chunks(self.members.len().max(1)).map(<[f64]>::to_vec));
+    }
+
+    /// Returns whether it reached the accuracy.
+    fn sweep_until_optimal(&mut self, factor: f64, accuracy: f64) -> bool {
+        let mut correlations: Vec<f64> = self.members.iter().map(|&column| self.correlations[column]).collect();
+        (0..MOST_SWEEPS).any(|_| {
+            let mut largest = 0.0_f64;
+            for (member, (&column, products)) in self.members.iter().zip(&self.gram).enumerate() {
+                let (weight, square) = (factor * self.lasso.weight(column), products[member]);
+                let pulled = square * self.x[column] + correlations[member];
+                let shrunk =
+                    pulled - pulled.clamp(if self.lasso.is_nonnegative { f64::NEG_INFINITY } else { -weight }, weight);
+                let change = (if shrunk == 0.0 { 0.0 } else { shrunk / square }) - self.x[column];
+                if change != 0.0 {
+                    self.x[column] += change;
+                    largest = largest.max(change.abs() * square / weight);
+                    simd(
+                        #[inline(always)]
+                        || {
+                            correlations
+                                .iter_mut()
+                                .zip(products)
+                                .for_each(|(correlation, product)| *correlation -= change * product)
+                        },
+                    );
+                }
+            }
+            largest <= accuracy
+        })
+    }
+}
+
+impl<T: Real> Iteration<T> for CoordinateDescent<T> {
+    fn step(&mut self) {
+        let factor = (CONTINUATION * self.largest_pressure()).max(1.0);
+        let mut is_member = vec![false; self.x.len()];
+        self.members.iter().for_each(|&column| is_member[column] = true);
+        let mut newcomers: Vec<usize> =
+            (0..self.x.len()).filter(|&column| !is_member[column] && self.pressure(column) > factor).collect();
+        newcomers.sort_by(|&a, &b| self.pressure(b).total_cmp(&self.pressure(a)));
+        newcomers.truncate(LEAST_NEWCOMERS.max(self.x.iter().filter(|&&x| x != 0.0).count() / 2));
+        self.admit(newcomers);
+        self.unfinished_steps +=
+            u32::from(!self.sweep_until_optimal(factor, if factor > 1.0 { 1e-2 } else { self.accuracy }));
+        self.correlate();
+    }
+
+    fn measured_step(&mut self, iteration: u64) -> Measurement {
+        self.step();
+        let candidate = self.settle();
+        let error = (candidate.objective - self.lower_bound().unwrap_or(0.0)).abs();
+        let is_stalled = self.unfinished_steps >= 2
+            || iteration >= MOST_STEPS
+            || self.members.len() > (2 * self.residual.len()).clamp(512, 4096);
+        Measurement { candidate, error, is_proven: true, is_stalled, ..Measurement::default() }
+    }
+
+    fn settle(&mut self) -> Evaluation {
+        self.candidate.signal = vector::narrowed(&self.x);
+        let norm: f64 = self.members.iter().map(|&column| self.lasso.weight(column) * self.x[column].abs()).sum();
+        let (fidelity, scale) = (vector::dot(&self.residual, &self.residual) / 2.0, self.lasso.scale);
+        Evaluation { objective: scale * (fidelity + norm), regularisation: scale * norm, violation: 0.0 }
+    }
+
+    fn candidate(&self) -> &Point<T> {
+        &self.candidate
+    }
+
+    /// The residual, scaled until no column's correlation passes its weight, is a feasible dual point.
+    fn lower_bound(&mut self) -> Option<f64> {
+        let (share, square) = (1.0 / self.largest_pressure(), vector::dot(&self.residual, &self.residual));
+        Some(self.lasso.scale * share * (vector::dot(&self.correlations, &self.x) + square * (1.0 - share / 2.0)))
+    }
+
+    fn model(&mut self) -> &mut Model<T> {
+        &mut self.model
+    }
+
+    fn may_finish(&self) -> bool {
+        true
+    }
+}
