@@ -81,7 +81,7 @@ pub fn transposed(matrix: &[f64], columns: usize) -> Vec<f64> {
 }
 
 /// `ABᵀ` of two matrices with this many columns.
-pub fn row_products(a: &[f64], b: &[f64], columns: usize) -> Vec<f64> {
+pub fn row_products(a: &[f32], b: &[f32], columns: usize) -> Vec<f32> {
     let (a, b) = (view(a, columns), view(b, columns));
     let mut out = vec![0.0; a.nrows() * b.nrows()];
     multiply_shared(

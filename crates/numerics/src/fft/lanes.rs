@@ -6,39 +6,8 @@ use std::sync::Arc;
 
 use rustfft::{Fft, FftDirection};
 
-use crate::{Complex, Real, simd};
-
-pub const LANES: usize = 8;
-
-/// The real and the imaginary parts of one row.
-pub type Lanes<T> = [[T; LANES]; 2];
-
-#[inline(always)]
-fn plus<T: Real>(a: Lanes<T>, b: Lanes<T>) -> Lanes<T> {
-    [from_fn(|lane| a[0][lane] + b[0][lane]), from_fn(|lane| a[1][lane] + b[1][lane])]
-}
-
-#[inline(always)]
-fn minus<T: Real>(a: Lanes<T>, b: Lanes<T>) -> Lanes<T> {
-    [from_fn(|lane| a[0][lane] - b[0][lane]), from_fn(|lane| a[1][lane] - b[1][lane])]
-}
-
-/// `[a − ib, a + ib]`
-#[inline(always)]
-fn crossed<T: Real>(a: Lanes<T>, b: Lanes<T>) -> [Lanes<T>; 2] {
-    let (sum, difference) = (plus(a, [b[1], b[0]]), minus(a, [b[1], b[0]]));
-    [[sum[0], difference[1]], [difference[0], sum[1]]]
-}
-
-#[inline(always)]
-fn scaled<T: Real>(a: Lanes<T>, by: T) -> Lanes<T> {
-    [from_fn(|lane| a[0][lane] * by), from_fn(|lane| a[1][lane] * by)]
-}
-
-#[inline(always)]
-fn turned<T: Real>(a: Lanes<T>, by: Complex<T>) -> Lanes<T> {
-    crossed(scaled(a, by.re), scaled(a, by.im))[1]
-}
+use super::unit::{LANES, Lanes, Unit, with_unit};
+use crate::{Complex, Real};
 
 /// One stage of decimation in frequency.
 struct Pass<T> {
@@ -135,26 +104,18 @@ impl<T: Real> LanePlan<T> {
 impl<T: Real> Pass<T> {
     fn run<const RADIX: usize>(&self, rows: &mut [Lanes<T>]) {
         let (roots, span): ([Complex<T>; RADIX], usize) = (from_fn(|at| self.roots[at]), self.span);
-        simd(
+        with_unit(
             #[inline(always)]
-            || {
+            |unit| {
                 if span == 1 {
                     for block in rows.as_chunks_mut::<RADIX>().0 {
-                        *block = butterfly(*block, &roots);
+                        butterfly(unit, block, 1, &roots, None);
                     }
                     return;
                 }
                 for block in rows.chunks_exact_mut(RADIX * span) {
                     for (at, twiddles) in self.twiddles.as_chunks::<RADIX>().0.iter().enumerate() {
-                        let mut inputs = [block[at]; RADIX];
-                        for leg in 1..RADIX {
-                            inputs[leg] = block[at + leg * span];
-                        }
-                        let outputs = butterfly(inputs, &roots);
-                        block[at] = outputs[0];
-                        for leg in 1..RADIX {
-                            block[at + leg * span] = turned(outputs[leg], twiddles[leg]);
-                        }
+                        butterfly(unit, &mut block[at..=at + (RADIX - 1) * span], span, &roots, Some(twiddles));
                     }
                 }
             },
@@ -162,28 +123,52 @@ impl<T: Real> Pass<T> {
     }
 }
 
+/// Transforms every `span`-th row in place.
 #[inline(always)]
-fn butterfly<T: Real, const RADIX: usize>(x: [Lanes<T>; RADIX], roots: &[Complex<T>; RADIX]) -> [Lanes<T>; RADIX] {
-    let mut out = x;
+fn butterfly<T: Real, const RADIX: usize>(
+    unit: Unit,
+    rows: &mut [Lanes<T>],
+    span: usize,
+    roots: &[Complex<T>; RADIX],
+    twiddles: Option<&[Complex<T>; RADIX]>,
+) {
+    macro_rules! put {
+        ($leg:expr, $value:expr) => {{
+            let value = $value;
+            rows[$leg * span] = if let Some(twiddles) = twiddles { unit.turned(value, twiddles[$leg]) } else { value };
+        }};
+    }
+    let first = rows[0];
     if RADIX == 2 {
-        (out[0], out[RADIX - 1]) = (plus(x[0], x[RADIX - 1]), minus(x[0], x[RADIX - 1]));
+        rows[0] = unit.plus(first, rows[span]);
+        put!(RADIX - 1, unit.minus(first, rows[span]));
     } else if RADIX == 4 {
-        let (middle, last) = (RADIX / 2, RADIX - 1);
-        let (even, odd) = (plus(x[0], x[middle]), plus(x[1], x[last]));
-        (out[0], out[middle]) = (plus(even, odd), minus(even, odd));
-        [out[1], out[last]] = crossed(minus(x[0], x[middle]), minus(x[1], x[last]));
+        let (second, third, fourth) = (rows[span], rows[2 * span], rows[3 * span]);
+        let (even, odd) = (unit.plus(first, third), unit.plus(second, fourth));
+        let [ahead, behind] = unit.crossed(unit.minus(first, third), unit.minus(second, fourth));
+        rows[0] = unit.plus(even, odd);
+        put!(RADIX / 4, ahead);
+        put!(RADIX / 2, unit.minus(even, odd));
+        put!(RADIX - 1, behind);
     } else {
         // Opposite inputs share a cosine and a sine, and so do opposite outputs.
-        for frequency in 1..=RADIX / 2 {
-            let (mut cosines, mut sines) = (x[0], [[T::ZERO; LANES]; 2]);
-            for leg in 1..=RADIX / 2 {
+        let (mut pairs, mut total) = ([first; RADIX], first);
+        for leg in 1..RADIX / 2 + 1 {
+            let (ahead, behind) = (rows[leg * span], rows[(RADIX - leg) * span]);
+            (pairs[leg], pairs[RADIX - leg]) = (unit.plus(ahead, behind), unit.minus(ahead, behind));
+            total = unit.plus(total, pairs[leg]);
+        }
+        rows[0] = total;
+        for frequency in 1..RADIX / 2 + 1 {
+            let (mut cosines, mut sines) = (first, [[T::ZERO; LANES]; 2]);
+            for leg in 1..RADIX / 2 + 1 {
                 let root = roots[frequency * leg % RADIX];
-                cosines = plus(cosines, scaled(plus(x[leg], x[RADIX - leg]), root.re));
-                sines = plus(sines, scaled(minus(x[leg], x[RADIX - leg]), root.im));
+                cosines = unit.plus(cosines, unit.scaled(pairs[leg], root.re));
+                sines = unit.plus(sines, unit.scaled(pairs[RADIX - leg], root.im));
             }
-            [out[RADIX - frequency], out[frequency]] = crossed(cosines, sines);
-            out[0] = plus(out[0], plus(x[frequency], x[RADIX - frequency]));
+            let [behind, ahead] = unit.crossed(cosines, sines);
+            put!(frequency, ahead);
+            put!(RADIX - frequency, behind);
         }
     }
-    out
 }

@@ -7,6 +7,7 @@ mod frequencies;
 mod lanes;
 #[cfg(test)]
 mod tests;
+mod unit;
 
 use std::sync::Arc;
 
@@ -104,6 +105,7 @@ impl<T: Real> Fft<T> {
     fn first_forward(&mut self, x @ [real, imaginary]: [&[T]; 2]) {
         let spectrum = &mut self.spectrum;
         match &self.plan.first {
+            FirstAxis::Columns(plan) if imaginary.is_empty() => columns::forward_real(plan, real, spectrum),
             FirstAxis::Columns(plan) => columns::forward(plan, x, spectrum),
             FirstAxis::Real(plan, _) => {
                 with_scratch(plan.len() + plan.get_scratch_len(), |scratch: &mut [Complex<T>]| {
@@ -123,13 +125,13 @@ impl<T: Real> Fft<T> {
         let plan = &*self.plan;
         parallel::chunks(&mut self.spectrum, (GRAIN / 4 / plan.slab).max(1) * plan.slab, &|start, slabs| {
             if forward {
-                plan.middle.iter().for_each(|(axis, stride)| columns::in_place(axis, slabs, *stride, false));
+                plan.middle.iter().for_each(|(axis, stride)| columns::in_place::<T, false>(axis, slabs, *stride));
                 plan.last_axis(slabs, 0);
             }
             change(start, slabs);
             if inverse {
                 plan.last_axis(slabs, 1);
-                plan.middle.iter().for_each(|(axis, stride)| columns::in_place(axis, slabs, *stride, true));
+                plan.middle.iter().for_each(|(axis, stride)| columns::in_place::<T, true>(axis, slabs, *stride));
             }
         });
     }
@@ -137,6 +139,7 @@ impl<T: Real> Fft<T> {
     fn first_inverse(&mut self, [real, imaginary]: [&mut [T]; 2]) {
         let spectrum = &mut self.spectrum;
         match &self.plan.first {
+            FirstAxis::Columns(plan) if imaginary.is_empty() => columns::inverse_real(plan, spectrum, real),
             FirstAxis::Columns(plan) => columns::inverse(plan, spectrum, [real, imaginary]),
             FirstAxis::Real(_, plan) => with_scratch(plan.get_scratch_len(), |scratch| {
                 // These are zero but for rounding, and the plan insists on zero.

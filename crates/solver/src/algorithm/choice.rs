@@ -1,6 +1,7 @@
 //! Which algorithms fit a problem.
 
 use super::Lasso;
+use super::saddle::has_orthonormal_ball;
 use crate::Settings;
 use crate::error::{Error, Result};
 use crate::function::{Cost, Kind, LossKind};
@@ -96,6 +97,15 @@ impl Algorithm {
                     && lasso.count.div_ceil(lasso.batch()) as u64 <= settings.max_iterations =>
             {
                 Self::ActiveSet
+            }
+            // Its answer is projected onto the bound and so not exactly sparse, which only pays on a large problem.
+            None if !is_tuned
+                && !settings.debias
+                && program.signal.entries() >= 4096
+                && has_orthonormal_ball(program)
+                && Self::DualAdm.fit(program).0 =>
+            {
+                Self::DualAdm
             }
             _ => Self::Admm,
         }

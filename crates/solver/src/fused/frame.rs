@@ -143,6 +143,11 @@ impl Visit {
         })
     }
 
+    #[inline(always)]
+    fn norm<T: Real>(self, values: &[T]) -> f64 {
+        self.weight * vector::sum_inline([values], |[value]| value.abs().wide())
+    }
+
     /// Turns one line of `Hx` into `ρ(2z − v)`.
     #[inline(always)]
     fn line<T: Real>(
@@ -155,12 +160,10 @@ impl Visit {
     ) {
         let (alpha, rho, ratio) = (T::of(self.pass.relaxation), T::of(self.pass.penalty), T::of(self.ratio));
         let (old, new) = (T::of(self.threshold_before), T::of(self.weight / self.pass.penalty));
-        let ((before, z), norm) = (kept.split_at_mut(image.len()), |values: &[T]| {
-            self.weight * vector::sum_inline([values], |[value]| value.abs().wide())
-        });
+        let (before, z) = kept.split_at_mut(image.len());
         let moved = move |v: T, z: T, image: T| z + ratio * (v - z) + alpha * (image - z);
         match (self.only, sums) {
-            (Some(Figure::Value), _) => figures[1] += norm(image),
+            (Some(Figure::Value), _) => figures[1] += self.norm(image),
             (Some(Figure::Dual), _) => {
                 for ((multiplier, &image), &v) in z.iter_mut().zip(&*image).zip(&*v) {
                     *multiplier = rho * (image + v - soft(v, old) - soft(v, old));
@@ -182,7 +185,7 @@ impl Visit {
                 }
                 sums.add(start, [image, before, z, v]);
                 if self.pass.depth >= Depth::Value {
-                    sums.values = [sums.values[0] + norm(z), sums.values[1] + norm(image)];
+                    sums.values = [sums.values[0] + self.norm(z), sums.values[1] + self.norm(image)];
                 }
                 for ((image, &z), &v) in image.iter_mut().zip(&*z).zip(&*v) {
                     *image = rho * (z + z - v);

@@ -57,17 +57,46 @@ impl<T: Real> Grid<T> {
         }
     }
 
+    /// For one row of `Hx`: the entries that it subtracts, those that follow them, and the inverse of the spacing. Along
+    /// the last axis the second is one short, and the line's first entry follows its last.
+    #[inline(always)]
+    fn neighbours<'a>(&self, x: &'a [T], line: usize, row: usize) -> (&'a [T], &'a [T], T) {
+        let (axis, plane) = (row % self.axes.len(), row / self.axes.len() * self.lines);
+        let (of_line, (_, stride, scale)) =
+            (|line: usize| &x[(plane + line) * self.width..][..self.width], self.axes[axis]);
+        (of_line(line), if stride == 0 { &of_line(line)[1..] } else { of_line(self.moved(line, axis, 1)) }, scale)
+    }
+
     /// One row of `Hx`. Returns how many of its entries count.
     #[inline(always)]
     fn difference(&self, x: &[T], line: usize, row: usize, out: &mut [T]) -> usize {
-        let (axis, plane) = (row % self.axes.len(), row / self.axes.len() * self.lines);
-        let (here, (_, stride, scale)) = (&x[(plane + line) * self.width..][..self.width], self.axes[axis]);
-        let next = if stride == 0 { &here[1..] } else { &x[(plane + self.moved(line, axis, 1)) * self.width..] };
+        let (here, next, scale) = self.neighbours(x, line, row);
         out[self.width - 1] = scale * (here[0] - here[self.width - 1]);
         for ((out, &here), &next) in out.iter_mut().zip(here).zip(next) {
             *out = scale * (next - here);
         }
-        self.counted(line, axis)
+        self.counted(line, row % self.axes.len())
+    }
+
+    /// `v += α(Hx − z)` for one row, and its squares, with nothing stored between.
+    #[inline(always)]
+    fn move_row(&self, x: &[T], (line, row): (usize, usize), alpha: T, factors: &[T], v: &mut [T], squares: &mut [T]) {
+        let ((here, next, scale), counted) = (self.neighbours(x, line, row), self.counted(line, row % self.axes.len()));
+        let plain = counted.min(next.len());
+        for ((((v, square), &factor), &here), &next) in
+            v[..plain].iter_mut().zip(&mut *squares).zip(factors).zip(here).zip(next)
+        {
+            *v += alpha * (scale * (next - here) - factor * *v);
+            *square += *v * *v;
+        }
+        for at in plain..self.width {
+            let (difference, factor) = (
+                scale * (*next.get(at).unwrap_or(&here[0]) - here[at]),
+                if at < counted { factors[at] } else { T::ONE },
+            );
+            v[at] = v[at] + alpha * (difference - factor * v[at]);
+            squares[at] += if at < counted { v[at] * v[at] } else { T::ZERO };
+        }
     }
 
     /// One row of `scale·(2z − v)`.
@@ -141,9 +170,11 @@ impl<T: Real> Variation<T> {
                             let (factors, v) = record.split_at_mut(width);
                             squares.fill(T::ZERO);
                             for (row, v) in v.chunks_exact_mut(width).enumerate() {
-                                let (image, before) = kept[if sums.is_some() { 2 * row * width } else { 0 }..]
-                                    [..2 * width]
-                                    .split_at_mut(width);
+                                if sums.is_none() && ratio == T::ONE {
+                                    grid.move_row(x, (line, row), alpha, factors, v, squares);
+                                    continue;
+                                }
+                                let (image, before) = kept[2 * row * width..][..2 * width].split_at_mut(width);
                                 let counted = grid.difference(x, line, row, image);
                                 shrunk(factors, v, counted, before);
                                 for ((v, &image), &z) in v.iter_mut().zip(&*image).zip(&*before) {

@@ -38,22 +38,38 @@ fn butterflies<T: Real>(values: &mut [T], span: usize) {
     }
 }
 
+/// Two levels in one pass over memory.
+#[inline(always)]
+fn double_butterflies<T: Real>(values: &mut [T], span: usize) {
+    for four in values.chunks_exact_mut(4 * span) {
+        let (low, high) = four.split_at_mut(2 * span);
+        let ((a, b), (c, d)) = (low.split_at_mut(span), high.split_at_mut(span));
+        for (((a, b), c), d) in a.iter_mut().zip(b).zip(c).zip(d) {
+            let (sums, differences) = ((*a + *b, *c + *d), (*a - *b, *c - *d));
+            (*a, *b, *c, *d) =
+                (sums.0 + sums.1, differences.0 + differences.1, sums.0 - sums.1, differences.0 - differences.1);
+        }
+    }
+}
+
 impl<T: Real> LinearMap<T> for Hadamard {
     fn apply(&mut self, x: &[T], out: &mut [T]) {
-        let scale = T::of((self.0 as f64).sqrt().recip());
+        let (scale, levels) = (T::of((self.0 as f64).sqrt().recip()), self.0.ilog2());
         vector::update(out, x, move |_, x| scale * x);
         simd(
             #[inline(always)]
             || {
-                for level in 0..self.0.ilog2() {
+                for level in (0..levels / 2).map(|pair| 2 * pair) {
                     // Short spans are spelt out so that their loops unroll.
                     match 1 << level {
-                        1 => butterflies(out, 1),
-                        2 => butterflies(out, 2),
-                        4 => butterflies(out, 4),
-                        8 => butterflies(out, 8),
-                        span => butterflies(out, span),
+                        1 => double_butterflies(out, 1),
+                        4 => double_butterflies(out, 4),
+                        16 => double_butterflies(out, 16),
+                        span => double_butterflies(out, span),
                     }
+                }
+                if levels % 2 == 1 {
+                    butterflies(out, self.0 / 2);
                 }
             },
         )

@@ -24,8 +24,9 @@ use crate::sketch::{Sketch, Trail, next_window_end};
 use crate::tally::Depth;
 
 const RELAXATION: f64 = 1.8;
-/// The Cauchy–Schwarz bound on the error that remains is loose by more than this in any problem of several unknowns.
-const ALIGNMENT: f64 = 0.4;
+/// With this many unknowns, the Cauchy–Schwarz bound on the error that remains is loose by more than this share.
+const MANY_UNKNOWNS: usize = 16_384;
+const ALIGNMENT: f64 = 0.3;
 
 pub(crate) struct Admm<T> {
     model: Model<T>,
@@ -222,13 +223,14 @@ impl<T: Real> Iteration<T> for Admm<T> {
         let mut at_x = self.model.evaluate_terms(&self.x, |term| term.absorbed.is_some());
         let (absorbed_value, mut lagrangian, mut above) = (at_x.objective, at_x.objective, 0.0);
         let mut below = self.linear.residual().map_or(0.0, |residual| residual * self.signal_trail.lately());
+        let alignment = if self.model.signal_len >= MANY_UNKNOWNS { ALIGNMENT } else { 1.0 };
         let (mut primal_squares, mut dual_squares) = (0.0, 0.0);
         for split in &self.splits {
             let residuals = split.recent[0];
             at_x.objective += residuals.values[1];
             at_x.regularisation += if self.model.terms[split.term].is_fidelity { 0.0 } else { residuals.values[1] };
             lagrangian += residuals.lagrangian;
-            below += ALIGNMENT * residuals.dual * (split.z_trail.lately() + residuals.primal);
+            below += alignment * residuals.dual * (split.z_trail.lately() + residuals.primal);
             above += residuals.primal * split.multiplier_trail.lately();
             primal_squares += residuals.primal.powi(2);
             dual_squares += residuals.dual.powi(2);

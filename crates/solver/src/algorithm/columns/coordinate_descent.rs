@@ -13,7 +13,7 @@ use crate::algorithm::{Context, Iteration, Measurement};
 use crate::model::{Evaluation, Model, Point};
 
 /// The weight of a step, as a share of the one at which the last iterate was optimal.
-const CONTINUATION: f64 = 0.05;
+const CONTINUATION: f64 = 0.03;
 const LEAST_NEWCOMERS: usize = 128;
 /// Sweeps of the set in one step. A set that needs them all, twice, is too ill-conditioned for this method.
 const MOST_SWEEPS: usize = 1000;
@@ -27,12 +27,15 @@ pub(in crate::algorithm) struct CoordinateDescent<T> {
     /// `y − Ax` and `Aᵀ(y − Ax)`
     residual: Vec<f64>,
     correlations: Vec<f64>,
-    /// The working set, its columns one a row, and their Gram matrix.
-    members: Vec<usize>,
-    columns: Vec<f64>,
-    gram: Vec<Vec<f64>>,
+    /// The working set, with each column's norm; its unit columns, one a row; and their Gram matrix. Single precision
+    /// is enough for these, since each step starts from an exact gradient.
+    members: Vec<(usize, f64)>,
+    columns: Vec<f32>,
+    gram: Vec<Vec<f32>>,
     /// How nearly the set's optimality conditions must hold, relative to the weight.
     accuracy: f64,
+    /// The last step's weight over the problem's.
+    factor: f64,
     unfinished_steps: u32,
     candidate: Point<T>,
 }
@@ -54,6 +57,7 @@ impl<T: Real> CoordinateDescent<T> {
             columns: Vec::new(),
             gram: Vec::new(),
             accuracy: (settings.tolerance / 4.0).max(1e-13),
+            factor: 1.0,
             unfinished_steps: 0,
             candidate: start,
             x,
@@ -78,55 +82,47 @@ impl<T: Real> CoordinateDescent<T> {
     }
 
     fn correlate(&mut self) {
-        let (rows, values) =
-            (self.residual.len(), self.members.iter().map(|&column| self.x[column]).collect::<Vec<f64>>());
-        if !values.is_empty() {
-            f64::multiply(
-                Product { matrix: &self.columns, columns: rows, transposed: true, x: &values },
-                &mut self.residual,
-            );
-            vector::update(&mut self.residual, &self.lasso.data, |fitted, data| data - fitted);
-        }
-        f64::multiply(
-            Product { matrix: &self.transposed, columns: rows, transposed: false, x: &self.residual },
-            &mut self.correlations,
-        );
+        let (rows, x, transposed, data) = (self.residual.len(), &self.x, &self.transposed, &self.lasso.data);
+        parallel::chunks(&mut self.residual, 1024, &|start, residual| {
+            residual.copy_from_slice(&data[start..][..residual.len()]);
+            for &(column, _) in self.members.iter().filter(|(column, _)| x[*column] != 0.0) {
+                vector::add_scaled(residual, -x[column], &transposed[column * rows + start..][..residual.len()]);
+            }
+        });
+        f64::multiply(Product { matrix: transposed, columns: rows, transposed: false, x: &self.residual }, &mut self.correlations);
         self.model.implied_calls += 2;
     }
 
     fn admit(&mut self, newcomers: Vec<usize>) {
         let (rows, old) = (self.residual.len(), self.members.len());
-        newcomers.iter().for_each(|&column| self.columns.extend_from_slice(&self.transposed[column * rows..][..rows]));
-        self.members.extend(newcomers);
+        for column in newcomers {
+            let values = &self.transposed[column * rows..][..rows];
+            let norm = vector::norm(values).max(f64::MIN_POSITIVE);
+            self.columns.extend(values.iter().map(|value| (value * norm.recip()) as f32));
+            self.members.push((column, norm));
+        }
         let products = dense::row_products(&self.columns[old * rows..], &self.columns, rows);
         for (member, row) in self.gram.iter_mut().enumerate() {
             row.extend(products.iter().skip(member).step_by(self.members.len()));
         }
-        self.gram.extend(products.chunks(self.members.len().max(1)).map(<[f64]>::to_vec));
+        self.gram.extend(products.chunks(self.members.len().max(1)).map(<[f32]>::to_vec));
     }
 
-    /// Returns whether it reached the accuracy.
+    /// In the units of the unit columns. Returns whether it reached the accuracy.
     fn sweep_until_optimal(&mut self, factor: f64, accuracy: f64) -> bool {
-        let mut correlations: Vec<f64> = self.members.iter().map(|&column| self.correlations[column]).collect();
+        let mut correlations: Vec<f64> = self.members.iter().map(|&(column, norm)| self.correlations[column] / norm).collect();
         (0..MOST_SWEEPS).any(|_| {
             let mut largest = 0.0_f64;
-            for (member, (&column, products)) in self.members.iter().zip(&self.gram).enumerate() {
-                let (weight, square) = (factor * self.lasso.weight(column), products[member]);
-                let pulled = square * self.x[column] + correlations[member];
-                let shrunk =
-                    pulled - pulled.clamp(if self.lasso.is_nonnegative { f64::NEG_INFINITY } else { -weight }, weight);
-                let change = (if shrunk == 0.0 { 0.0 } else { shrunk / square }) - self.x[column];
-                if change != 0.0 {
-                    self.x[column] += change;
-                    largest = largest.max(change.abs() * square / weight);
+            for (member, (&(column, norm), products)) in self.members.iter().zip(&self.gram).enumerate() {
+                let (weight, x) = (factor * self.lasso.weight(column) / norm, self.x[column] * norm);
+                let pulled = x + correlations[member];
+                let shrunk = pulled - pulled.clamp(if self.lasso.is_nonnegative { f64::NEG_INFINITY } else { -weight }, weight);
+                self.x[column] = shrunk / norm;
+                if shrunk != x {
+                    largest = largest.max((shrunk - x).abs() / weight.max(1e3 * f64::EPSILON * x.abs() / accuracy));
                     simd(
                         #[inline(always)]
-                        || {
-                            correlations
-                                .iter_mut()
-                                .zip(products)
-                                .for_each(|(correlation, product)| *correlation -= change * product)
-                        },
+                        || correlations.iter_mut().zip(products).for_each(|(correlation, &product)| *correlation -= (shrunk - x) * f64::from(product)),
                     );
                 }
             }
@@ -138,15 +134,18 @@ impl<T: Real> CoordinateDescent<T> {
 impl<T: Real> Iteration<T> for CoordinateDescent<T> {
     fn step(&mut self) {
         let factor = (CONTINUATION * self.largest_pressure()).max(1.0);
+        // A column that is content with the last weight will mostly be content with this one once the set has adapted.
+        let threshold = std::mem::replace(&mut self.factor, factor).max(factor);
         let mut is_member = vec![false; self.x.len()];
-        self.members.iter().for_each(|&column| is_member[column] = true);
+        self.members.iter().for_each(|&(column, _)| is_member[column] = true);
         let mut newcomers: Vec<usize> =
-            (0..self.x.len()).filter(|&column| !is_member[column] && self.pressure(column) > factor).collect();
+            (0..self.x.len()).filter(|&column| !is_member[column] && self.pressure(column) > threshold).collect();
         newcomers.sort_by(|&a, &b| self.pressure(b).total_cmp(&self.pressure(a)));
-        newcomers.truncate(LEAST_NEWCOMERS.max(self.x.iter().filter(|&&x| x != 0.0).count() / 2));
+        newcomers.truncate(LEAST_NEWCOMERS.max(self.x.iter().filter(|&&x| x != 0.0).count() * 3 / 2));
+        // While the set is still growing fast, its exact answer is not worth having.
+        let is_settling = factor == 1.0 && newcomers.len() <= self.members.len() / 8;
         self.admit(newcomers);
-        self.unfinished_steps +=
-            u32::from(!self.sweep_until_optimal(factor, if factor > 1.0 { 1e-2 } else { self.accuracy }));
+        self.unfinished_steps += u32::from(!self.sweep_until_optimal(factor, if is_settling { self.accuracy } else { 1e-2 }));
         self.correlate();
     }
 
@@ -162,7 +161,7 @@ impl<T: Real> Iteration<T> for CoordinateDescent<T> {
 
     fn settle(&mut self) -> Evaluation {
         self.candidate.signal = vector::narrowed(&self.x);
-        let norm: f64 = self.members.iter().map(|&column| self.lasso.weight(column) * self.x[column].abs()).sum();
+        let norm: f64 = self.members.iter().map(|&(column, _)| self.lasso.weight(column) * self.x[column].abs()).sum();
         let (fidelity, scale) = (vector::dot(&self.residual, &self.residual) / 2.0, self.lasso.scale);
         Evaluation { objective: scale * (fidelity + norm), regularisation: scale * norm, violation: 0.0 }
     }

@@ -11,7 +11,10 @@ use super::admm::penalty::{self, Movement};
 use super::judge::{Evidence, Judge};
 use super::proximal::Proximal;
 use super::{Context, Iteration, Measurement, Stack};
+use crate::function::Kind;
 use crate::model::{Evaluation, Model, Point};
+use crate::operator::{Action, Stage};
+use crate::program::Program;
 use crate::sketch::{Sketch, Trail};
 
 /// How far a step may stray from its first value, either way.
@@ -80,6 +83,19 @@ impl<T: Real> State<T> {
     }
 }
 
+/// Whether the problem is a norm of the signal within a ball round orthonormal rows. The nearest point of that set is
+/// one adjoint away, so no iterations need go on creeping up to it.
+pub(super) fn has_orthonormal_ball(program: &Program) -> bool {
+    let [fit, norm] = &program.terms[..] else { return false };
+    let is_orthonormal = |stage: &Stage| match &stage.action {
+        Action::Gather(gather) => gather.sources.len() == gather.inputs && gather.is_selection(),
+        action => matches!(action, Action::Hadamard | Action::Cosine | Action::Fourier { .. }),
+    };
+    let is_free =
+        program.limits.is_none() && program.synthesis.is_none() && norm.stages.is_empty() && norm.cost.is_convex();
+    is_free && matches!(fit.cost.kind, Kind::Ball { .. }) && fit.stages.iter().all(is_orthonormal)
+}
+
 /// A rule under the driver.
 pub(super) struct Saddle<T, R> {
     state: State<T>,
@@ -89,6 +105,8 @@ pub(super) struct Saddle<T, R> {
     /// `None` if the steps are fixed.
     first_steps: Option<Vec<f64>>,
     has_bounds: bool,
+    /// A vector and an image to work in, if the candidate is projected onto the bound.
+    projection: Option<[Vec<T>; 2]>,
     candidate: Point<T>,
     proven: Option<f64>,
 }
@@ -134,6 +152,8 @@ impl<T: Real, R: Rule<T>> Saddle<T, R> {
             multiplier_trails: vec![Trail::default(); state.steps.len()],
             first_steps: context.settings.penalty.is_none().then(|| state.steps.clone()),
             has_bounds: terms.iter().any(|term| term.cost.bound().is_some()),
+            projection: (context.settings.algorithm.is_none() && has_orthonormal_ball(context.program))
+                .then(|| [state.x.clone(), state.image.clone()]),
             candidate: start,
             proven: None,
             state,
@@ -180,18 +200,26 @@ impl<T: Real, R: Rule<T>> Iteration<T> for Saddle<T, R> {
         let primal_residual = Some(vector::distance(image, z));
         let penalty = Some(self.rule.penalty(&self.state));
         if self.judge.ends_window(iteration) {
-            if iteration >= R::ADAPTS_FROM {
+            if iteration >= R::ADAPTS_FROM || self.projection.is_some() {
                 self.adapt_steps();
             }
             self.multiplier_trails.iter_mut().for_each(Trail::close_window);
         }
         self.judge.advance(iteration);
-        let error = if self.has_bounds { below.max(above) } else { below };
+        let error = if self.has_bounds && self.projection.is_none() { below.max(above) } else { below };
         Measurement { candidate, error, primal_residual, dual_residual: Some(slope), penalty, ..Measurement::default() }
     }
 
     fn settle(&mut self) -> Evaluation {
-        let State { model, stack, proximal, x, image, .. } = &mut self.state;
+        let State { model, stack, proximal, x, image, gains, .. } = &mut self.state;
+        if let Some([projected, shortfall]) = &mut self.projection {
+            model.terms[0].function.prox(image, 1.0, shortfall);
+            vector::add_scaled(shortfall, -1.0, image);
+            stack.adjoint(model, shortfall, projected);
+            vector::update(projected, x, |change, x| x + change / T::of(gains[0]));
+            let evaluation = proximal.evaluate(model, projected);
+            return model.propose(projected, evaluation, &mut self.candidate);
+        }
         let evaluation = stack.evaluate(model, image) + proximal.evaluate(model, x);
         model.propose(x, evaluation, &mut self.candidate)
     }
