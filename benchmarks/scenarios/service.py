@@ -1,6 +1,7 @@
 """The part of the HTTP API that the scenarios use."""
 
 import io
+import json
 from collections.abc import Iterator
 from typing import Any
 
@@ -56,6 +57,18 @@ class Service:
             for line in stream.iter_lines():
                 if line.startswith(b"event:"):
                     yield line.removeprefix(b"event:").strip().decode()
+
+    def progress(self, job: Json) -> Iterator[Json]:
+        """The data of each `progress` event, until the job ends."""
+        with self.request("GET", f"/v1/jobs/{job['id']}/events", stream=True) as stream:
+            fields: dict[bytes, bytes] = {}
+            for line in stream.iter_lines(chunk_size=1 << 16):
+                name, _, value = line.partition(b":")
+                fields[name] = value.strip()
+                if not line:
+                    if fields.get(b"event") == b"progress":
+                        yield json.loads(fields[b"data"])
+                    fields = {}
 
     def output(self, job: Json, name: str = "solution") -> Array:
         """An output in double precision, so that measuring it adds no rounding."""
