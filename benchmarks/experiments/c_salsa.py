@@ -94,9 +94,9 @@ def phantom(size: int) -> Array:
     return image
 
 
-def radial_lines(size: int, lines: int) -> Array:
-    """Lines through the centre of k-space at equal angles, with one sample in each row or column they cross."""
-    mask, steps = np.zeros((size, size), bool), np.arange(1 - size // 2, size // 2)
+def radial_lines(size: int, lines: int, step: float = 1) -> Array:
+    """Lines through the centre of k-space at equal angles; a `step` of 1 takes one sample in each row or column."""
+    mask, steps = np.zeros((size, size), bool), np.arange(1 - size // 2, size // 2 - 1 + step / 2, step)
     for angle in np.arange(lines) * np.pi / lines:
         direction = np.array([np.sin(angle), np.cos(angle)])
         rows, columns = np.rint(np.outer(direction / np.abs(direction).max(), steps)).astype(int) + size // 2
@@ -104,8 +104,8 @@ def radial_lines(size: int, lines: int) -> Array:
     return mask
 
 
-def measure_mri(lab: Lab) -> Json:
-    truth, mask, rng = phantom(SIZE), radial_lines(SIZE, LINES), np.random.default_rng(0)
+def reconstruct(lab: Lab, mask: Array, changes: Json) -> Json:
+    truth, rng = phantom(SIZE), np.random.default_rng(0)
     spectrum = np.fft.fftshift(np.fft.fft2(np.fft.ifftshift(truth), norm="ortho"))
     spec = {
         "operator": {"type": "fourier", "mask": lab.upload(mask)},
@@ -118,40 +118,47 @@ def measure_mri(lab: Lab) -> Json:
     for _ in range(DRAWS):
         noise = NOISE / np.sqrt(2) * (rng.standard_normal(mask.shape) + 1j * rng.standard_normal(mask.shape))
         spec["data"] = lab.upload(mask * (spectrum + noise))
-        runs.append(lab.run(spec, algorithm="c_salsa", report_every=5))
+        runs.append(lab.run(spec | changes, algorithm="c_salsa", report_every=5))
     return {"samples": mask.sum(), "runs": [run.figures | {"trace": run.trace} for run in runs]}
 
 
-def mean(measured: Json, figure: str) -> float:
-    return float(np.mean([run[figure] for run in measured["runs"]]))
+def measure_mri(lab: Lab) -> Json:
+    thin = radial_lines(SIZE, LINES)
+    return {
+        "ours": reconstruct(lab, thin, {}),
+        "with ε = σ√m": reconstruct(lab, thin, {"formulation": {"type": "constrained", "noise": NOISE}}),
+        "with a complex image": reconstruct(lab, thin, {"domain": "complex"}),
+        "with every cell that a line crosses": reconstruct(lab, radial_lines(SIZE, LINES, 1 / 32), {}),
+    }
+
+
+def mean(case: Json, figure: str) -> float:
+    return float(np.mean([run[figure] for run in case["runs"]]))
 
 
 def report_mri(measured: Json, plot: Plot) -> list[str]:
     (axes,) = plot.panels(1)
-    for run in measured["runs"]:
-        axes.semilogy(run["trace"]["iteration"], run["trace"]["mse"], color="C0", linewidth=1, label="ours")
+    rows = [["ℓ1-magic, printed", "", scientific(PRINTED_L1_MAGIC_MSE), "", ""]]
+    rows.append(["C-SALSA, printed", "", scientific(PRINTED_MSE), "", ""])
+    for name, case in measured.items():
+        trace, errors = case["runs"][0]["trace"], [run["mse"] for run in case["runs"]]
+        axes.semilogy(trace["iteration"], trace["mse"], label=name)
+        spread = f"{scientific(min(errors))} to {scientific(max(errors))}"
+        rows.append([name, case["samples"], scientific(mean(case, "mse")), spread, f"{mean(case, 'iterations'):.0f}"])
     axes.axhline(PRINTED_MSE, color="black", linestyle=":", label="printed")
     axes.set(xlabel="iteration", ylabel="MSE")
-    errors = [run["mse"] for run in measured["runs"]]
-    ours = f"{scientific(mean(measured, 'mse'))} ({scientific(min(errors))} to {scientific(max(errors))})"
     return [
         prose(f"""TV reconstruction from {LINES} radial lines of the DFT. The paper states no more. We use a real
-            {SIZE}×{SIZE} Shepp-Logan phantom on a scale of 0 to 1, the unitary DFT ({measured["samples"]} samples),
-            complex noise of s.d. {scientific(NOISE, 0)} and the same rule for ε, with {DRAWS} draws of the noise."""),
-        table(
-            ["", "MSE", "iterations"],
-            [
-                ["ℓ1-magic, printed", scientific(PRINTED_L1_MAGIC_MSE), ""],
-                ["C-SALSA, printed", scientific(PRINTED_MSE), ""],
-                ["ours, mean and range", ours, f"{mean(measured, 'iterations'):.0f}"],
-            ],
-        ),
-        plot.save("MSE against iterations for each draw of the noise"),
+            {SIZE}×{SIZE} Shepp-Logan phantom on a scale of 0 to 1, the unitary DFT, lines one sample thick, complex
+            noise of s.d. {scientific(NOISE, 0)} and the same rule for ε, with {DRAWS} draws of the noise. The last
+            three rows each change one of those choices, to show how much it matters."""),
+        table(["", "samples", "MSE", "range", "iterations"], rows),
+        plot.save("MSE against iterations for the first draw of the noise"),
     ]
 
 
 def headline_mri(measured: Json) -> tuple[str, str]:
-    return f"MSE {scientific(PRINTED_MSE)}", scientific(mean(measured, "mse"))
+    return f"MSE {scientific(PRINTED_MSE)}", scientific(mean(measured["ours"], "mse"))
 
 
 PAPER = Paper(

@@ -41,7 +41,8 @@ class Plot:
             for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
         }
         if labelled:
-            self.figure.legend(labelled.values(), labelled, loc="outside lower center", ncols=5, frameon=False)
+            columns = 2 if len(self.figure.axes) == 1 else 6
+            self.figure.legend(labelled.values(), labelled, loc="outside lower center", ncols=columns, frameon=False)
         drawn = io.BytesIO()
         self.figure.savefig(drawn, dpi=90)
         path = self.docs / self.link
