@@ -41,8 +41,9 @@ python benchmarks/papers.py http://127.0.0.1:8080 DATA_FOLDER [--only NAME ...]
 - A set-up follows its paper. What the paper leaves unstated is marked as our choice, and was not adjusted to match.
 - A *tuned* weight is the best against the true signal on a grid of powers of two.
 - The service stops on the objective's relative error, and the papers on other rules, so each table says what it
-  compares. Printed times come from MATLAB on far older machines, and are left out.
-- Random draws are seeded. Only times, and runs that end at a time limit, change from one run to the next.
+  compares. Printed times, from far older machines, and rival solvers that the service lacks are left out.
+- Random draws are seeded and no run has a time limit, so the counts do not depend on the machine's speed.
+- "(limit)" marks a run that ended at its limit on iterations.
 """
 
 

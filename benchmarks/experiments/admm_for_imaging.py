@@ -24,6 +24,7 @@ PRINTED_PIDAL = {
     "TV": {"5": (0.27, 120), "30": (1.29, 51), "100": (3.99, 33), "255": (8.99, 32)},
     "analysis": {"5": (0.26, 70), "30": (1.22, 39), "100": (3.63, 36), "255": (8.45, 37)},
 }
+PRINTED_PIDAL["analysis, details only"] = PRINTED_PIDAL["analysis"]
 
 FORMS = ("analysis", "synthesis", "hybrid")
 PRINTED_ISNR = {
@@ -34,16 +35,14 @@ PRINTED_ISNR = {
     "3B": (4.93, 4.37, 5.31),
 }
 
+HYBRID_ITERATIONS = 300
+
 GROUPS = [list(range(start, start + 20)) for start in range(0, 190, 10)]
 GROUP_DRAWS = 10
 
 
 def with_tv(lab: Lab, spec: Json, weight: float) -> Run:
     return lab.run(spec | {"regulariser": blurs.tv(weight)}, tolerance=TOLERANCE)
-
-
-def with_frame(lab: Lab, spec: Json, weight: float) -> Run:
-    return lab.run(spec | {"regulariser": blurs.frame("analysis", weight)}, tolerance=TOLERANCE)
 
 
 def measure_inpainting(lab: Lab) -> Json:
@@ -80,9 +79,9 @@ def report_inpainting(measured: Json, plot: Plot) -> list[str]:
     optimum = min(run["objective"] for run in stated["runs"].values())
     left, right = plot.panels(2)
     for name, run in stated["runs"].items():
-        left.loglog(run["trace"]["seconds"], np.array(run["trace"]["objective"]) / optimum, label=name)
-        right.loglog(run["trace"]["iteration"], run["trace"]["mse"])
-    left.set(xlabel="seconds", ylabel="objective / least found")
+        left.plot(run["trace"]["operator_calls"], np.array(run["trace"]["objective"]) / optimum, label=name)
+        right.semilogy(run["trace"]["iteration"], run["trace"]["mse"])
+    left.set(xlabel="operator calls", ylabel="objective / least found")
     right.set(xlabel="iteration", ylabel="MSE")
     _, _, mse, gain = PRINTED_INPAINTING["salsa"]
     return [
@@ -90,17 +89,33 @@ def report_inpainting(measured: Json, plot: Plot) -> list[str]:
             the BCQP paper's inpainting, and TV with a tuned weight ({power_of_two(stated["weight"])}). Ours are to a
             tolerance of {scientific(TOLERANCE, 0)}, without continuation."""),
         table(["algorithm", "", "operator calls", "iterations", "MSE", "ISNR (dB)"], rows),
-        plot.save("Inpainting with half of the pixels lost: the objective against time, the MSE against iterations"),
+        plot.save("The objective and the MSE, with half of the pixels lost"),
         prose(f"""**Differences.** The printed MSE and ISNR together imply data with an MSE of
             {mse * 10 ** (gain / 10):.0f}. Cameraman has {stated["data_mse"]:.0f} with {STATED_LOSS}% of its pixels
             black and {other["data_mse"]:.0f} with {OTHER_LOSS}%, so the table was probably made at {OTHER_LOSS}%, and
-            we show both."""),
+            we show both. Our three algorithms stop near one optimum and so share an MSE. The printed ones differ, so
+            those runs ended at different points, by a rule that is not given; their counts and ours measure different
+            things."""),
     ]
 
 
 def headline_inpainting(measured: Json) -> tuple[str, str]:
     ours = (f"{case['runs']['salsa']['mse']:.1f} with {loss}% lost" for loss, case in measured.items())
     return f"MSE {PRINTED_INPAINTING['salsa'][2]:.1f}", ", ".join(ours)
+
+
+def poisson_regulariser(form: str, weight: float) -> Json:
+    if form == "TV":
+        return blurs.tv(weight)
+    return (
+        blurs.frame("analysis", weight)
+        if form == "analysis"
+        else {"type": "l1", "transform": "wavelet", "weight": weight}
+    )
+
+
+def restore_counts(lab: Lab, spec: Json, form: str, weight: float) -> Run:
+    return lab.run(spec | {"regulariser": poisson_regulariser(form, weight)}, tolerance=TOLERANCE, report_every=2)
 
 
 def measure_pidal(lab: Lab) -> Json:
@@ -115,17 +130,16 @@ def measure_pidal(lab: Lab) -> Json:
             "reference": lab.upload(truth),
             "solver": {"algorithm": "pidal"},
         }
-        for form, solve in (("TV", with_tv), ("analysis", with_frame)):
-            (weight,), run = tune(partial(solve, lab, spec), 0.3 * int(peak) ** -0.6, error="mae")
-            regulariser = blurs.tv(weight) if form == "TV" else blurs.frame("analysis", weight)
-            traced = lab.run(spec | {"regulariser": regulariser}, tolerance=TOLERANCE, report_every=2)
-            measured[form][peak] = run.figures | {"weight": weight, "trace": traced.trace}
+        for form, runs in measured.items():
+            start = (1 if form == "TV" else 0.2) * int(peak) ** -0.7
+            (weight,), run = tune(partial(restore_counts, lab, spec, form), start, error="mae")
+            runs[peak] = run.figures | {"weight": weight, "trace": run.trace}
     return measured
 
 
 def report_pidal(measured: Json, plot: Plot) -> list[str]:
     rows = []
-    for axes, (form, runs) in zip(plot.panels(2, sharey=True), measured.items(), strict=True):
+    for axes, (form, runs) in zip(plot.panels(3, sharey=True), measured.items(), strict=True):
         for peak, run in runs.items():
             (mae, steps), trace = PRINTED_PIDAL[form][peak], run["trace"]
             (line,) = axes.semilogy(trace["iteration"], trace["mae"], label=f"peak {peak}")
@@ -138,6 +152,10 @@ def report_pidal(measured: Json, plot: Plot) -> list[str]:
             {scientific(TOLERANCE, 0)}. The blur is a guess, so this is no exact reproduction."""),
         table(["regulariser", "peak", "weight", "MAE, printed", "ours", "iterations, printed", "ours"], rows),
         plot.save("Mean absolute error against iterations; the dots are the printed results"),
+        prose("""**Differences.** Our TV errors are a little below the printed ones, which a milder blur than the
+            talk's would explain. Frame analysis as the talk writes it counts every band, and is worse than printed,
+            most of all at low counts: the ℓ1 norm of the approximation band darkens the whole image. Leaving that band
+            out, which is the service's default, closes most of the gap."""),
     ]
 
 
@@ -152,11 +170,11 @@ def compare_forms(lab: Lab, name: str) -> Json:
     def solve(analysis: float = 0, synthesis: float = 0) -> Run:
         terms = [blurs.frame("analysis", analysis), blurs.frame("synthesis", synthesis, "db3")]
         regularisers = [term for term in terms if term["weight"]]
-        return lab.run(spec | {"regulariser": regularisers}, tolerance=TOLERANCE, max_iterations=1000)
+        return lab.run(spec | {"regulariser": regularisers}, tolerance=TOLERANCE, max_iterations=HYBRID_ITERATIONS)
 
-    analysis = tune(solve, 0.03 * variance)
-    synthesis = tune(partial(solve, 0), 0.05 * variance)
-    hybrid = tune(solve, analysis[0][0], synthesis[0][0] / 4)
+    analysis = tune(solve, 0.02 * variance)
+    synthesis = tune(partial(solve, 0), 0.03 * variance)
+    hybrid = tune(solve, analysis[0][0] / 2, synthesis[0][0] / 4)
     tuned = zip(FORMS, (analysis, synthesis, hybrid), strict=True)
     return {form: run.figures | {"weights": weights} for form, (weights, run) in tuned}
 
@@ -165,18 +183,29 @@ def measure_hybrid(lab: Lab) -> Json:
     return {name: compare_forms(lab, name) for name in blurs.BENCHMARKS}
 
 
+def wins(measured: Json, form: str, rival: str) -> int:
+    return sum(runs[form]["isnr"] > runs[rival]["isnr"] + 0.05 for runs in measured.values())
+
+
 def report_hybrid(measured: Json, _plot: Plot) -> list[str]:
     rows = []
     for name, runs in measured.items():
         for (form, run), printed in zip(runs.items(), PRINTED_ISNR[name], strict=True):
             weights = ", ".join(map(power_of_two, run["weights"]))
-            rows.append([name, form, weights, printed, f"{run['isnr']:.2f}", iterations(run), f"{run['solve']:.1f}"])
+            rows.append([name, form, weights, printed, f"{run['isnr']:.2f}", iterations(run)])
     return [
         prose(f"""C-SALSA's five benchmarks in penalised form, with tuned weights, on two undecimated frames that the
             talk calls Daubechies 2 and 6. Our choices: those are filter lengths, so `haar` and `db3`; analysis uses
             the first and synthesis the second, alone and in the hybrid; 4 levels; a tolerance of
-            {scientific(TOLERANCE, 0)}."""),
-        table(["benchmark", "form", "weights", "ISNR (dB), printed", "ours", "iterations", "seconds"], rows),
+            {scientific(TOLERANCE, 0)}, within {HYBRID_ITERATIONS} iterations."""),
+        table(["benchmark", "form", "weights", "ISNR (dB), printed", "ours", "iterations"], rows),
+        prose(f"""**Differences.** The talk has analysis above synthesis, and the hybrid a little above analysis, on all
+            five benchmarks. We find the first on {wins(measured, "analysis", "synthesis")} and the second on
+            {wins(measured, "hybrid", "analysis")}, counting a lead of over 0.05 dB. Rows 2A and 2B cannot be compared
+            in size, since the Gaussian's width is our guess. Our synthesis is below the printed one throughout; its
+            frame is a guess too, and its ISNR depends on when it is stopped, as in C-SALSA's deblurring. The talk also
+            has synthesis fastest and analysis slowest. We find the reverse, since we stop on the objective, which
+            converges slowly wherever there are synthesis coefficients."""),
     ]
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from experiments import blurs
 from experiments.lab import Lab, first_at_most, spikes
-from experiments.page import Experiment, Paper, Plot, prose, scientific, table
+from experiments.page import Experiment, Paper, Plot, count, prose, scientific, table
 from scenarios.service import Json
 
 ALGORITHMS: dict[str, Json] = {
@@ -14,9 +14,9 @@ ALGORITHMS: dict[str, Json] = {
     "sparsa": {},
     "gpsr": {},
 }
-SECONDS = 5
-OPTIMUM_SECONDS = 15
-LEVEL = 1e-3
+ITERATIONS = 500
+OPTIMUM_ITERATIONS = 2000
+LEVEL = 1e-2
 SENSING_NOISE = 0.01
 DEBLURRING_WEIGHT = 0.02
 INPAINTING_WEIGHT = 1.0
@@ -24,15 +24,14 @@ INPAINTING_WEIGHT = 1.0
 
 def race(lab: Lab, spec: Json) -> Json:
     spec = spec | {"solver": {"tolerance": 1e-9, "precision": "float64", "continuation": False}}
-    # This also fills the cache, so that neither ADMM pays for the other's factorisation.
-    longest = lab.run(spec, algorithm="admm", time_limit=OPTIMUM_SECONDS)
+    longest = lab.run(spec, algorithm="admm", max_iterations=OPTIMUM_ITERATIONS)
     runs = {
-        name: lab.run(spec, algorithm=name, time_limit=SECONDS, report_every=5, **settings)
+        name: lab.run(spec, algorithm=name, max_iterations=ITERATIONS, report_every=10, **settings)
         for name, settings in ALGORITHMS.items()
     }
     return {
         "optimum": min(run.result["objective"] for run in (longest, *runs.values())),
-        "longest": longest.figures | {"gap": longest.result["gap"]},
+        "gap": longest.result["gap"],
         "runs": {name: run.figures | {"trace": run.trace} for name, run in runs.items()},
     }
 
@@ -70,30 +69,40 @@ def report(measured: Json, plot: Plot) -> list[str]:
     for axes, (title, problem) in zip(plot.panels(3), measured.items(), strict=True):
         for name, run in problem["runs"].items():
             errors = np.array(run["trace"]["objective"]) / problem["optimum"] - 1
-            axes.semilogy(run["trace"]["seconds"], np.maximum(errors, 1e-9), label=name)
-            reached = first_at_most(run["trace"]["seconds"], errors, LEVEL)
-            rows[name].append(f"{reached:.2f} s" if reached else f"ends at {scientific(excess(problem, name), 1)}")
-        axes.set(title=title, xlabel="seconds", ylabel="relative objective error")
+            axes.semilogy(run["trace"]["operator_calls"], np.maximum(errors, 1e-9), label=name)
+            reached = first_at_most(run["trace"]["operator_calls"], errors, LEVEL)
+            rows[name].append(f"{count(reached)}; {scientific(max(excess(problem, name), 1e-9), 1)}")
+        axes.set(title=title, xlabel="operator calls", ylabel="relative objective error")
+    gaps = ", ".join(scientific(problem["gap"] or np.nan, 0) for problem in measured.values())
     return [
         prose(f"""Compressive sensing has a 2048×4096 Gaussian matrix, 150 spikes of ±1 and τ = 1e-4‖Aᵀy‖∞.
             Deblurring has a 9×9 uniform blur and σ = 0.56; inpainting loses 40% of the pixels, with σ = 5. Both are in
             synthesis form on a 5-level undecimated Daubechies-4 frame. Our choices: σ = {SENSING_NOISE} in the first;
             Cameraman; the four-tap filter, `db2`; weights of {DEBLURRING_WEIGHT} and {INPAINTING_WEIGHT:g}."""),
-        prose(f"""Each algorithm has {SECONDS} s, in double precision and without continuation. The optimum is the
-            least objective found by any of them or by {OPTIMUM_SECONDS} s of `admm`. The table has the time to a
-            relative error of {scientific(LEVEL, 0)}, or else the error at the end."""),
+        prose(f"""Each algorithm has {ITERATIONS} iterations, in double precision and without continuation. The optimum
+            is the least objective found by any of them or by {OPTIMUM_ITERATIONS} iterations of `admm`, whose proven
+            gaps are {gaps}. Each cell has the operator calls to a relative error of {scientific(LEVEL, 0)}, then the
+            error at the end, down to 1e-9."""),
         table(["algorithm", *measured], rows.values()),
-        plot.save("Relative objective error against time, for five algorithms on three problems"),
+        plot.save("Relative objective error against operator calls, for five algorithms on three problems"),
+        prose(f"""**Differences.** The paper finds the two ADMMs almost alike, and ahead of the rest on all three
+            problems. Here {leaders(measured)}. Our `admm` has the service's own rule for its penalty, while `bcqp_admm`
+            keeps the paper's, so the two need not be alike; and our `fista` restarts its momentum. The paper plots
+            against time, with the SVD included; we count operator calls, and start from the service's own first guess
+            where it starts from Aᵀy."""),
     ]
 
 
+def leaders(measured: Json) -> str:
+    def leads(problem: Json, name: str) -> bool:
+        return excess(problem, name) < min(excess(problem, rival) for rival in ("fista", "sparsa", "gpsr"))
+
+    plain, bcqp = (sum(leads(problem, name) for problem in measured.values()) for name in ("admm", "bcqp_admm"))
+    return f"`admm` ends ahead of the gradient methods on {plain} and `bcqp_admm` on {bcqp}"
+
+
 def headline(measured: Json) -> tuple[str, str]:
-    leads = sum(
-        max(excess(problem, name) for name in ("bcqp_admm", "admm"))
-        < min(excess(problem, name) for name in ("fista", "sparsa", "gpsr"))
-        for problem in measured.values()
-    )
-    return "both ADMMs lead on all 3", f"both lead on {leads} of {len(measured)}"
+    return "both ADMMs lead on all 3", leaders(measured)
 
 
 PAPER = Paper(

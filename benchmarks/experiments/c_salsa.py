@@ -46,7 +46,7 @@ def measure_deblurring(lab: Lab) -> Json:
         problem = blurs.benchmark(lab, name) | {"formulation": constrained(np.sqrt(variance), lab.cameraman().size)}
         for form, regulariser in REGULARISERS.items():
             spec = problem | {"regulariser": regulariser, "solver": {"algorithm": "c_salsa"}}
-            # Measuring an iterate costs operator calls, so the run that is counted is not the one that is traced.
+            # Progress events cost operator calls, so the run that is counted is not the one that is traced.
             counted = lab.run(spec, tolerance=TOLERANCE, max_iterations=2000)
             traced = lab.run(
                 spec, tolerance=0, max_iterations=PRINTED[form][name][0], precision="float32", report_every=2
@@ -63,7 +63,7 @@ def report_deblurring(measured: Json, plot: Plot) -> list[str]:
             axes.plot(trace["iteration"], trace["isnr"], label=name)
             isnr = f"{trace['isnr'][-1]:.2f}", f"{run['isnr']:.2f}"
             rows.append([form, name, steps, iterations(run), calls, run["operator_calls"], *isnr])
-        axes.set(title=form, xlabel="iteration", ylabel="ISNR (dB)", ylim=(0, None))
+        axes.set(title=form, xlabel="iteration", ylabel="ISNR (dB)", ylim=(0, 9))
     columns = ["iterations, printed", "ours", "operator calls, printed", "ours", "our ISNR at the printed count"]
     return [
         prose("""Cameraman under five periodic blurs: 1 is 9×9 uniform with σ = 0.56; 2A and 2B are Gaussian, and 3A
@@ -75,6 +75,11 @@ def report_deblurring(measured: Json, plot: Plot) -> list[str]:
             on one draw of the noise. Neither source prints an ISNR."""),
         table(["form", "benchmark", *columns, "at the end"], rows),
         plot.save("ISNR against iterations, up to the printed counts"),
+        prose("""**Differences.** The paper stops once the bound is met and the MSE is below a rival solver's, with a
+            penalty tuned for speed; we stop near the optimum, with an adaptive penalty. The printed counts come to
+            about three operator calls an iteration, and ours to two. With analysis and TV the ISNR has settled by the
+            printed count. Synthesis needs several times the printed iterations to reach its optimum, and gains nothing
+            by them: its ISNR peaks early and then falls, so a rule on the MSE stops it much sooner."""),
     ]
 
 
@@ -146,7 +151,7 @@ def report_mri(measured: Json, plot: Plot) -> list[str]:
         spread = f"{scientific(min(errors))} to {scientific(max(errors))}"
         rows.append([name, case["samples"], scientific(mean(case, "mse")), spread, f"{mean(case, 'iterations'):.0f}"])
     axes.axhline(PRINTED_MSE, color="black", linestyle=":", label="printed")
-    axes.set(xlabel="iteration", ylabel="MSE")
+    axes.set(xlabel="iteration", ylabel="MSE", ylim=(PRINTED_MSE / 2, None))
     return [
         prose(f"""TV reconstruction from {LINES} radial lines of the DFT. The paper states no more. We use a real
             {SIZE}×{SIZE} Shepp-Logan phantom on a scale of 0 to 1, the unitary DFT, lines one sample thick, complex
@@ -154,6 +159,10 @@ def report_mri(measured: Json, plot: Plot) -> list[str]:
             three rows each change one of those choices, to show how much it matters."""),
         table(["", "samples", "MSE", "range", "iterations"], rows),
         plot.save("MSE against iterations for the first draw of the noise"),
+        prose(f"""**Differences.** Our MSE is {mean(measured["ours"], "mse") / PRINTED_MSE:.1f} times the printed one.
+            The curves level off, so it is the error of this problem's minimiser, and more iterations do not lower it.
+            The other rows show that choices which the paper leaves open move it severalfold, the way that the lines are
+            drawn most of all. We cannot tell which of them the paper made."""),
     ]
 
 

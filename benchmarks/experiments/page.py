@@ -14,9 +14,9 @@ from PIL import Image
 from experiments.lab import Lab
 from scenarios.service import Json
 
-PANEL_INCHES = (3.5, 2.8)
+PANEL_INCHES = (3.5, 3.1)
 # A palette makes a PNG a third of the size.
-COLOURS = 48
+COLOURS = 128
 
 
 class Plot:
@@ -41,7 +41,7 @@ class Plot:
             for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
         }
         if labelled:
-            columns = 2 if len(self.figure.axes) == 1 else 6
+            columns = {1: 2 if max(map(len, labelled)) > 14 else 3, 2: 4}.get(len(self.figure.axes), 6)
             self.figure.legend(labelled.values(), labelled, loc="outside lower center", ncols=columns, frameon=False)
         drawn = io.BytesIO()
         self.figure.savefig(drawn, dpi=90)

@@ -26,7 +26,8 @@ PRINTED_COMPLETION = {
     "200": ((12180, 96, 2.45e-1), (812, 12, 1.02e-3), (278, 49, 4.38e-4), (73, 10, 1.02e-4)),
     "500": ((10900, 203, 5.91e-1), (1132, 16, 7.63e-4), (484, 125, 5.50e-4), (72, 10, 8.06e-5)),
 }
-COMPLETION_SECONDS = 15
+# Every iteration takes a full SVD, so a run whose printed count is above these is not tried.
+COMPLETION_ITERATIONS = {"100": 7723, "200": 1000, "500": 300}
 
 KERNEL = blurs.uniform(19)
 MARGIN = len(KERNEL) // 2
@@ -36,9 +37,9 @@ PRINTED_ISNR = {"periodic": -2.52, "edge tapering": 3.06, "unknown": 10.63}
 PRINTED_SNR = 20.57
 LOSS = 0.2
 
-SHARES = (0.1, 0.03, 0.01, 0.003, 0.001)
+SHARES = (0.1, 0.03, 0.01, 0.003)
 SPIKES, SPIKE_NOISE = 160, 0.01
-MOST_ITERATIONS = 2000
+MOST_ITERATIONS = 1500
 
 
 def measure_completion(lab: Lab) -> Json:
@@ -50,11 +51,13 @@ def measure_completion(lab: Lab) -> Json:
             "data": lab.upload(np.where(seen, truth, np.nan)),
             "regulariser": {"type": "nuclear", "weight": weight},
             "reference": lab.upload(truth),
-            "solver": {"initial": lab.upload(np.zeros(truth.shape)), "time_limit": COMPLETION_SECONDS},
+            "solver": {"initial": lab.upload(np.zeros(truth.shape)), "max_iterations": COMPLETION_ITERATIONS[size]},
         }
         runs = {}
-        for name, (algorithm, continuation) in METHODS.items():
-            run = lab.run(spec, "solution", algorithm=algorithm, continuation=continuation, report_every=5)
+        for (name, (algorithm, continuation)), printed in zip(METHODS.items(), PRINTED_COMPLETION[size], strict=True):
+            if printed[0] > COMPLETION_ITERATIONS[size]:
+                continue
+            run = lab.run(spec, "solution", algorithm=algorithm, continuation=continuation, report_every=10)
             rank = np.linalg.matrix_rank(run.outputs["solution"], rtol=1e-7)
             runs[name] = run.figures | {"rank": rank, "trace": run.trace}
         measured[size] = runs
@@ -64,10 +67,14 @@ def measure_completion(lab: Lab) -> Json:
 def report_completion(measured: Json, plot: Plot) -> list[str]:
     rows = []
     for axes, (size, runs) in zip(plot.panels(3, sharey=True), measured.items(), strict=True):
-        for (name, run), (steps, rank, error) in zip(runs.items(), PRINTED_COMPLETION[size], strict=True):
+        for index, (name, (steps, rank, error)) in enumerate(zip(METHODS, PRINTED_COMPLETION[size], strict=True)):
+            axes.plot(steps, error, "o", color=f"C{index}")
+            if name not in runs:
+                rows.append([size, name, steps, "not run", "", scientific(error), "", rank, ""])
+                continue
+            run = runs[name]
             curve = run["trace"]["iteration"], run["trace"]["relative_error"]
-            (line,) = axes.loglog(*curve, label=name)
-            axes.plot(steps, error, "o", color=line.get_color())
+            axes.loglog(*curve, color=f"C{index}", label=name)
             errors = scientific(error), scientific(run["relative_error"])
             needed = count(first_at_most(*curve, error))
             rows.append([size, name, steps, needed, iterations(run), *errors, rank, run["rank"]])
@@ -76,9 +83,16 @@ def report_completion(measured: Json, plot: Plot) -> list[str]:
     return [
         prose(f"""An n×n matrix of rank {RANK} is completed under the nuclear norm, from the printed numbers of entries
             and with the printed weights; the table is credited to Toh and Yun. Our choices: a product of two Gaussian
-            factors, no noise, a start from zero, one draw, and a limit of {COMPLETION_SECONDS} s."""),
+            factors, no noise, a start from zero, and one draw. Each of our iterations takes a full SVD, so the long
+            runs on the larger matrices are left out."""),
         table(["n", "method", *counts, "error, printed", "ours", "singular values, printed", "our rank"], rows),
         plot.save("Relative error against iterations; the dots are the printed results"),
+        prose("""**Differences.** The order is the printed one: IST crawls, and acceleration and continuation each help,
+            most of all together. Without continuation our counts are near the printed ones. With it we need several
+            times as many: the service has its own schedule of weights, and the tutorial gives none to follow. Our
+            converged runs share one error and the true rank, so that error is the minimiser's at the printed weight,
+            on our draw. The best printed errors are about half of it; the tutorial does not give the matrices' scale,
+            and the error at a fixed weight is inversely proportional to that."""),
     ]
 
 
@@ -144,6 +158,9 @@ def report_boundaries(measured: Json, plot: Plot) -> list[str]:
             weight for each method. The ISNR is over the observed window."""),
         table(["boundary", "weight", "ISNR (dB), printed", "ours", "iterations"], rows),
         plot.save("ISNR against iterations for each treatment of the boundary"),
+        prose("""**Differences.** The order is the printed one. The sizes cannot be compared, since the image, the
+            kernel and the noise are our choices. The periodic model's ISNR is near zero, not below it, with a weight
+            tuned so large that it smooths the ringing away along with the detail."""),
     ]
 
 
@@ -168,6 +185,8 @@ def report_holes(measured: Json, _plot: Plot) -> list[str]:
         prose(f"""The tutorial prints an SNR and no set-up. We use the one above with unknown boundaries, and lose
             {LOSS:.0%} of the pixels at random. Our SNR is ‖x‖²/‖x̂ − x‖² over the observed window."""),
         table(["pixels lost", "weight", "SNR (dB), printed", "ours", "iterations"], rows),
+        prose(f"""**Differences.** With another image and set-up, nearness to the printed figure means little. What
+            carries over is that the holes cost only {measured["whole"]["snr"] - measured["holed"]["snr"]:.2f} dB."""),
     ]
 
 
@@ -219,12 +238,14 @@ def report_continuation(measured: Json, plot: Plot) -> list[str]:
             The table has the operator calls to the default tolerance, for each τ as a share of ‖Aᵀy‖∞."""),
         table(["algorithm", "continuation", *map(str, SHARES)], rows),
         plot.save("Operator calls against the weight, with continuation (solid) and without (dashed)"),
+        prose("""As the tutorial says, continuation pays more as the weight falls. At the largest weight it gains
+            nothing."""),
     ]
 
 
 def headline_continuation(measured: Json) -> tuple[str, str]:
     without, continued = (calls(runs[-1]) for runs in measured["sparsa"].values())
-    return "much faster at a small weight", f"`sparsa` takes {continued} operator calls, and {without} without it"
+    return "faster at a small weight", f"`sparsa` takes {continued} operator calls, and {without} without it"
 
 
 def measure_debiasing(lab: Lab) -> Json:

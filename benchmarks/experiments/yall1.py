@@ -10,7 +10,9 @@ from experiments.page import Experiment, Paper, Plot, count, prose, scientific, 
 from scenarios.service import Array, Json
 
 SIZE = 8192
-DRAWS = 20
+DRAWS = 10
+# Progress events in a run: each costs several iterations' time.
+REPORTS = 75
 # m/n and p/m, for m measurements and p nonzeros; table 4.3 lacks the last.
 CASES = ((0.3, 0.1), (0.3, 0.2), (0.2, 0.1), (0.2, 0.2), (0.1, 0.1), (0.1, 0.2))
 HEADLINE_CASE = CASES.index((0.2, 0.1))
@@ -45,6 +47,7 @@ class Table:
     iterations: int
     printed: dict[str, list[tuple[float, float]]]
     set_up: str
+    differences: str
 
     @property
     def unit_name(self) -> str:
@@ -67,7 +70,8 @@ class Table:
         }
         if self.model != "penalised":
             spec["formulation"] = {"type": "constrained", "epsilon": np.linalg.norm(noise)}
-        size = np.abs(data).mean()
+        # The paper divides the objective by the weight, which rescales its penalties.
+        size = np.abs(data).mean() / spec["regulariser"]["weight"]
         return spec, {
             "primal_adm": {"penalty": 2 / size, "relaxation": 1.199},
             "dual_adm": {"penalty": size, "relaxation": 1.618},
@@ -80,7 +84,8 @@ class Table:
         for case in CASES[: len(self.printed["dual_adm"])]:
             problems = [self.problem(lab, rng, case) for _ in range(DRAWS)]
             for name, curves in measured.items():
-                runs = [lab.run(spec, algorithm=name, report_every=1, **settings[name]) for spec, settings in problems]
+                solver = {"algorithm": name, "report_every": self.iterations // REPORTS}
+                runs = [lab.run(spec, **solver, **settings[name]) for spec, settings in problems]
                 curves.append(mean_curve([run.trace for run in runs], self.unit))
         return measured
 
@@ -104,6 +109,7 @@ class Table:
             prose(self.set_up),
             table(["algorithm", "m/n", "p/m", *columns, "ours to the printed error"], rows),
             plot.save("Mean relative error for each m/n and p/m; the dots are the printed results"),
+            prose(f"**Differences.** {self.differences}"),
         ]
 
     def headline(self, measured: Json) -> tuple[str, str]:
@@ -147,6 +153,11 @@ PENALISED = Table(
         ],
     },
     "The noise has σ = 1e-3, and the weight is 1e-4. SpaRSA runs with continuation.",
+    """`dual_adm` follows the printed figures closely, and so does `primal_adm` but for p/m = 0.2 with few measurements.
+    There its error is still falling at the printed count, so a small lag shows as a large error; and m/n = 0.1, p/m =
+    0.2 is at the edge of recovery, where draws differ widely. As in the paper, the error passes through a minimum and
+    then rises to that of the model's own solution. `sparsa` levels off at that error, and is slower than printed on
+    those same two cases; its continuation is the service's, not the paper's 20 steps.""",
 )
 CONSTRAINED = Table(
     "constrained",
@@ -171,6 +182,8 @@ CONSTRAINED = Table(
         ],
     },
     "The noise has σ = 1e-3, and ε is its norm.",
+    """The pattern is that of table 4.1. Our counts include the few calls that set a solve up. Our `dual_adm` reports
+    the thresholded iterate, which is sparse, where the paper reports the multiplier; the two have one limit.""",
 )
 BASIS_PURSUIT = Table(
     "basis pursuit",
@@ -178,6 +191,9 @@ BASIS_PURSUIT = Table(
     500,
     {"dual_adm": [(258.8, 7.29e-5), (431.4, 7.7e-5), (388.2, 4.26e-5), (681.8, 7.04e-5), (698.2, 4.17e-5)]},
     "There is no noise, and ε = 0.",
+    """The errors are of the printed order, and mostly somewhat above it. The mean curves are nearly flat by then, so a
+    small difference in error is a large one in calls, and the slowest draws set the mean at a fixed count, whereas the
+    paper lets each draw run until it settles.""",
 )
 
 
@@ -229,6 +245,11 @@ def report_fidelity(measured: Json, plot: Plot) -> list[str]:
             the mean of {FIDELITY_DRAWS} draws. The table has each model's least relative error."""),
         table(["noise", "printed", "ours, ℓ2 fidelity", "ours, ℓ1 fidelity"], rows),
         plot.save("Relative error against each model's parameter, under nine kinds of noise"),
+        prose("""**Differences.** The paper's findings hold: with gross errors the ℓ1 fidelity is far better over a
+            range of ν that narrows as they multiply; with mild white noise it does no harm at a small ν; at 10 dB the
+            ℓ2 fidelity is a little better, and both are poor. But the paper reports accurate recovery with up to 10% of
+            gross errors, and at 10% our mean error stays well above zero. The paper does not give the nonzeros' values
+            for this experiment, or say that it averages over draws."""),
     ]
 
 
@@ -236,7 +257,7 @@ def headline_fidelity(measured: Json) -> tuple[str, str]:
     bounded, robust = measured["percent"][NOISES.index((5, None))]
     return (
         "ℓ1 survives gross errors, ℓ2 does not",
-        f"errors of {min(robust):.1f}% and {min(bounded):.0f}% with 5% of them",
+        f"relative errors of {min(robust):.1f}% and {min(bounded):.0f}% when 5% of the data is wrong",
     )
 
 
