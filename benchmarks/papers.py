@@ -39,7 +39,7 @@ python benchmarks/papers.py http://127.0.0.1:8080 DATA_FOLDER [--only NAME ...]
 `DATA_FOLDER` holds `cameraman.png`, the classic 256×256 image, which is not ours to distribute.
 
 - A set-up follows its paper. What the paper leaves unstated is marked as our choice, and was not adjusted to match.
-- A *tuned* weight is the best against the true signal on a grid of powers of two.
+- A *tuned* weight is a power of two that no doubling or halving improves, measured against the true signal.
 - The service stops on the objective's relative error, and the papers on other rules, so each table says what it
   compares. Printed times, from far older machines, and rival solvers that the service lacks are left out.
 - Random draws are seeded and no run has a time limit, so the counts do not depend on the machine's speed.

@@ -258,7 +258,7 @@ def report_groups(measured: Json, plot: Plot) -> list[str]:
     convergence.set(xlabel="iteration", ylabel="relative objective error")
     return [
         prose(f"""A 100×200 Gaussian matrix, noise of variance 0.01, and the ℓ2 norms of 19 groups of 20 entries, each
-            sharing half with the next. The talk shows a picture and no figure. Our choices: Gaussian values on two
+            sharing half with the next. The talk prints no number. Our choices: Gaussian values on two
             random groups, tuned weights, and the ℓ1 norm to compare with. Medians of {GROUP_DRAWS} draws:"""),
         table(["regulariser", "relative error", "iterations to an objective error of 1e-4"], rows),
         plot.save("The first draw: both estimates against the truth, and their convergence"),
@@ -266,7 +266,7 @@ def report_groups(measured: Json, plot: Plot) -> list[str]:
 
 
 def headline_groups(measured: Json) -> tuple[str, str]:
-    return "no figure", f"relative error {median_error(measured, 'groups')}; ℓ1 has {median_error(measured, 'ℓ1')}"
+    return "no number", f"relative error {median_error(measured, 'groups')}; ℓ1 has {median_error(measured, 'ℓ1')}"
 
 
 PAPER = Paper(

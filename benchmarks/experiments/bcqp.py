@@ -70,7 +70,7 @@ def report(measured: Json, plot: Plot) -> list[str]:
         for name, run in problem["runs"].items():
             errors = np.array(run["trace"]["objective"]) / problem["optimum"] - 1
             axes.semilogy(run["trace"]["operator_calls"], np.maximum(errors, 1e-9), label=name)
-            reached = first_at_most(run["trace"]["operator_calls"], errors, LEVEL)
+            reached = calls_to_level(problem, name)
             rows[name].append(f"{count(reached)}; {scientific(max(excess(problem, name), 1e-9), 1)}")
         axes.set(title=title, xlabel="operator calls", ylabel="relative objective error")
     gaps = ", ".join(scientific(problem["gap"] or np.nan, 0) for problem in measured.values())
@@ -88,17 +88,23 @@ def report(measured: Json, plot: Plot) -> list[str]:
         prose(f"""**Differences.** The paper finds the two ADMMs almost alike, and ahead of the rest on all three
             problems. Here {leaders(measured)}. Our `admm` has the service's own rule for its penalty, while `bcqp_admm`
             keeps the paper's, so the two need not be alike; and our `fista` restarts its momentum. The paper plots
-            against time, with the SVD included; we count operator calls, and start from the service's own first guess
-            where it starts from Aᵀy."""),
+            against time, with the SVD included; we count operator calls, those for the progress events among them, and
+            start from the service's own first guess where it starts from Aᵀy."""),
     ]
+
+
+def calls_to_level(problem: Json, name: str) -> float | None:
+    trace = problem["runs"][name]["trace"]
+    return first_at_most(trace["operator_calls"], trace["objective"], (1 + LEVEL) * problem["optimum"])
 
 
 def leaders(measured: Json) -> str:
     def leads(problem: Json, name: str) -> bool:
-        return excess(problem, name) < min(excess(problem, rival) for rival in ("fista", "sparsa", "gpsr"))
+        own, *rivals = (calls_to_level(problem, each) or np.inf for each in (name, "fista", "sparsa", "gpsr"))
+        return own < min(rivals)
 
     plain, bcqp = (sum(leads(problem, name) for problem in measured.values()) for name in ("admm", "bcqp_admm"))
-    return f"`admm` ends ahead of the gradient methods on {plain} and `bcqp_admm` on {bcqp}"
+    return f"`admm` beats the gradient methods to {scientific(LEVEL, 0)} on {plain}, and `bcqp_admm` on {bcqp}"
 
 
 def headline(measured: Json) -> tuple[str, str]:

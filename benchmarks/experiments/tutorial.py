@@ -87,12 +87,12 @@ def report_completion(measured: Json, plot: Plot) -> list[str]:
             runs on the larger matrices are left out."""),
         table(["n", "method", *counts, "error, printed", "ours", "singular values, printed", "our rank"], rows),
         plot.save("Relative error against iterations; the dots are the printed results"),
-        prose("""**Differences.** The order is the printed one: IST crawls, and acceleration and continuation each help,
-            most of all together. Without continuation our counts are near the printed ones. With it we need several
-            times as many: the service has its own schedule of weights, and the tutorial gives none to follow. Our
-            converged runs share one error and the true rank, so that error is the minimiser's at the printed weight,
-            on our draw. The best printed errors are about half of it; the tutorial does not give the matrices' scale,
-            and the error at a fixed weight is inversely proportional to that."""),
+        prose("""**Differences.** As printed, IST crawls, and acceleration and continuation each help, most of all
+            together. Without continuation our counts are near the printed ones. With it we need twice as many or more,
+            and IST falls behind plain FISTA: the service has its own schedule of weights, and the tutorial gives none
+            to follow. Our converged runs share one error and the true rank, so that error is the minimiser's at the
+            printed weight, on our draw. The best printed errors are about half of it; the tutorial does not give the
+            matrices' scale, and the error at a fixed weight is inversely proportional to that."""),
     ]
 
 
@@ -185,8 +185,8 @@ def report_holes(measured: Json, _plot: Plot) -> list[str]:
         prose(f"""The tutorial prints an SNR and no set-up. We use the one above with unknown boundaries, and lose
             {LOSS:.0%} of the pixels at random. Our SNR is ‖x‖²/‖x̂ − x‖² over the observed window."""),
         table(["pixels lost", "weight", "SNR (dB), printed", "ours", "iterations"], rows),
-        prose(f"""**Differences.** With another image and set-up, nearness to the printed figure means little. What
-            carries over is that the holes cost only {measured["whole"]["snr"] - measured["holed"]["snr"]:.2f} dB."""),
+        prose(f"""**Differences.** With another image and set-up, nearness to the printed figure means little. On ours,
+            the holes cost {measured["whole"]["snr"] - measured["holed"]["snr"]:.2f} dB."""),
     ]
 
 
@@ -232,14 +232,14 @@ def report_continuation(measured: Json, plot: Plot) -> list[str]:
             rows.append([f"`{name}`", label, *map(calls, runs)])
     axes.set(xlabel="τ / ‖Aᵀy‖∞", ylabel="operator calls")
     return [
-        prose(f"""The tutorial gives the matrix's size, 1024×4096, and a plot. Our choices: Gaussian entries of variance
+        prose(f"""The tutorial gives only the matrix's size, 1024×4096. Our choices: Gaussian entries of variance
             1/4096, {SPIKES} spikes of ±1, σ = {SPIKE_NOISE}, a start from zero, and at most {MOST_ITERATIONS}
             iterations.
             The table has the operator calls to the default tolerance, for each τ as a share of ‖Aᵀy‖∞."""),
         table(["algorithm", "continuation", *map(str, SHARES)], rows),
         plot.save("Operator calls against the weight, with continuation (solid) and without (dashed)"),
-        prose("""As the tutorial says, continuation pays more as the weight falls. At the largest weight it gains
-            nothing."""),
+        prose("""Continuation pays more as the weight falls, as the tutorial expects. At the largest it changes
+            little."""),
     ]
 
 
@@ -269,14 +269,14 @@ def report_debiasing(measured: Json, plot: Plot) -> list[str]:
         rows.append([f"`{name}`", mse(measured, name), np.count_nonzero(estimate), height])
     return [
         prose(f"""The same problem at τ = {SHARES[0]}‖Aᵀy‖∞, by `sparsa` with `debias`, which refits the nonzeros by
-            least squares. The tutorial shows a picture and no figure."""),
+            least squares. The tutorial prints no number."""),
         table(["output", "MSE", "nonzeros", "mean height of the true spikes"], rows),
         plot.save("The spikes before and after debiasing"),
     ]
 
 
 def headline_debiasing(measured: Json) -> tuple[str, str]:
-    return "no figure", f"MSE falls from {mse(measured, 'solution')} to {mse(measured, 'debiased')}"
+    return "no number", f"MSE falls from {mse(measured, 'solution')} to {mse(measured, 'debiased')}"
 
 
 PAPER = Paper(

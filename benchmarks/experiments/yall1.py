@@ -154,10 +154,10 @@ PENALISED = Table(
     },
     "The noise has σ = 1e-3, and the weight is 1e-4. SpaRSA runs with continuation.",
     """`dual_adm` follows the printed figures closely, and so does `primal_adm` but for p/m = 0.2 with few measurements.
-    There its error is still falling at the printed count, so a small lag shows as a large error; and m/n = 0.1, p/m =
-    0.2 is at the edge of recovery, where draws differ widely. As in the paper, the error passes through a minimum and
-    then rises to that of the model's own solution. `sparsa` levels off at that error, and is slower than printed on
-    those same two cases; its continuation is the service's, not the paper's 20 steps.""",
+    There its error is still falling at the printed count. The last case is at the edge of recovery, where draws differ
+    widely, but that may not account for all of its lag. As in the paper, the error passes through a minimum and then
+    rises to that of the model's own solution. `sparsa` levels off at that error, and is slower than printed on those
+    same two cases; its continuation is the service's, not the paper's 20 steps.""",
 )
 CONSTRAINED = Table(
     "constrained",
@@ -248,8 +248,8 @@ def report_fidelity(measured: Json, plot: Plot) -> list[str]:
         prose("""**Differences.** The paper's findings hold: with gross errors the ℓ1 fidelity is far better over a
             range of ν that narrows as they multiply; with mild white noise it does no harm at a small ν; at 10 dB the
             ℓ2 fidelity is a little better, and both are poor. But the paper reports accurate recovery with up to 10% of
-            gross errors, and at 10% our mean error stays well above zero. The paper does not give the nonzeros' values
-            for this experiment, or say that it averages over draws."""),
+            gross errors, and at 10% our mean error stays well above zero. That is near the limit of recovery, where
+            some draws succeed and others fail, and the paper does not say that it averages over draws."""),
     ]
 
 
