@@ -1173,6 +1173,11 @@ components:
             $ref: '#/components/schemas/ArrayInfo'
           propertyNames:
             type: string
+        path:
+          type: array
+          items:
+            $ref: '#/components/schemas/PathPoint'
+          description: In the order of the output `path`.
     Multipart:
       type: object
       required:
@@ -1464,6 +1469,11 @@ components:
               minimum: 0
           - type: 'null'
           description: The shape of the solutions, on which a kernel's spectrum depends.
+        channel_axis:
+          anyOf:
+          - type: integer
+          - type: 'null'
+          description: The axis of `shape` that holds colours, bands or frames.
       additionalProperties: false
     PackedArray:
       type: object
@@ -1498,6 +1508,33 @@ components:
           - type: 'null'
           description: Picks from a container.
       additionalProperties: false
+    PathPoint:
+      type: object
+      description: How one weight of a path was solved.
+      required:
+      - weight
+      - stop
+      - iterations
+      properties:
+        weight:
+          type: number
+          format: double
+        stop:
+          $ref: '#/components/schemas/Stop'
+        iterations:
+          type: integer
+          format: int64
+          minimum: 0
+        objective:
+          type:
+          - number
+          - 'null'
+          format: double
+        residual_norm:
+          type:
+          - number
+          - 'null'
+          format: double
     Plan:
       type: object
       description: How a job is solved.
@@ -1947,6 +1984,18 @@ components:
             - c_salsa
             - pidal
             - sunsal
+            - bcqp_admm
+            - primal_adm
+            - dual_adm
+            - ist
+            - fista
+            - twist
+            - sparsa
+            - gpsr
+            - primal_dual
+            - frank_wolfe
+            - coordinate_descent
+            - active_set
           - type: 'null'
         tolerance:
           anyOf:
@@ -1994,6 +2043,36 @@ components:
           - $ref: '#/components/schemas/Array'
           - type: 'null'
           description: A warm start.
+        path:
+          anyOf:
+          - anyOf:
+            - type: array
+              items:
+                type: number
+            - type: integer
+              minimum: 0
+          - type: 'null'
+          description: 'Weights of the first regulariser, or a count of them: adds the output `path`.'
+        continuation:
+          anyOf:
+          - anyOf:
+            - type: boolean
+            - type: string
+              enum:
+              - auto
+          - type: 'null'
+          description: Whether to start from heavier weights; by default where that helps.
+        debias:
+          anyOf:
+          - type: boolean
+          - type: 'null'
+          description: Adds the output `debiased`.
+        report_every:
+          anyOf:
+          - type: integer
+            minimum: 0
+          - type: 'null'
+          description: A `progress` event at every so many iterations, with no thinning.
       additionalProperties: false
     SparseArray:
       type: object

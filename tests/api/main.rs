@@ -1,5 +1,6 @@
 //! The service as a black box: each test starts the real binary on loopback.
 
+mod algorithms;
 mod arrays;
 mod command_line;
 mod durability;

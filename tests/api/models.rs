@@ -113,3 +113,22 @@ async fn estimated_coil_maps_unfold_an_undersampled_scan() {
         .map(|(pixel, value)| value * coils.iter().map(|&coil| gain(pixel, coil).powi(2)).sum::<f64>().sqrt());
     assert_near(&moduli, &shaded.collect::<Vec<_>>(), 0.1);
 }
+
+#[tokio::test]
+async fn degenerate_starts_and_scales_reach_their_optima() {
+    let service = Service::start(&[]);
+    let tv = json!({"type": "tv", "weight": 1});
+    let repeated = json!({"type": "matrix", "matrix": [[1, 2, 1, 2], [1, 2, 1, 2], [3, -1, 3, -1], [3, -1, 3, -1]]});
+    let cases = [
+        (json!({"data": [1e7 + 1.0, 1e7 + 2.0, 1e7 + 3.0, 1e7 + 4.0], "regulariser": tv}), 2.0),
+        (json!({"data": [1, 2, 3, 4], "regulariser": {"type": "tv", "weight": 1e12}}), 2.5),
+        (json!({"data": [1, 2, 3, 4], "regulariser": tv, "solver": {"initial": [1e9, -1e9, 1e9, 0]}}), 2.0),
+        (
+            json!({"data": [3, 3, 1, 1], "operator": repeated, "regulariser": "l1", "formulation": {"type": "constrained", "epsilon": 0}}),
+            13.0 / 7.0,
+        ),
+    ];
+    for (spec, optimum) in cases {
+        assert_near(&[number(&service.converged(&spec).await["result"]["objective"]) / optimum], &[1.0], 1e-3);
+    }
+}

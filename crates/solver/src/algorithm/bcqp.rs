@@ -58,7 +58,7 @@ impl<T: Real> Bcqp<T> {
         let (x, gain) = (start.variable(), if gain.is_normal() { gain } else { 1.0 });
         let fidelities = Stack::new(&model, (0..model.terms.len()).filter(|&index| index != term));
         let mut bcqp = Self {
-            linear: LinearStep::new(program, splitting, &mut model, precomputed)?,
+            linear: LinearStep::new(program, splitting, &mut model, precomputed, context.threads)?,
             proximal: Proximal::new(&mut model, &fidelities, context),
             term,
             weights: program.direct_weights(),

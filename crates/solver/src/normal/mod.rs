@@ -10,7 +10,7 @@ mod tests;
 use conjugate_gradients::ConjugateGradients;
 use low_rank::LowRank;
 use projection::Projection;
-use resolvent_numerics::{Real, vector};
+use resolvent_numerics::{Real, parallel, vector};
 use spectral::Spectral;
 
 use crate::cache::Precomputed;
@@ -46,6 +46,7 @@ impl<T: Real> LinearStep<T> {
         splitting: &Splitting,
         model: &mut Model<T>,
         precomputed: &Precomputed,
+        threads: usize,
     ) -> Result<Self> {
         let (space, grams) = (program.variable().space(), &splitting.grams);
         let mut inverse: Box<dyn Inverse<T>> = match splitting.method {
@@ -58,14 +59,14 @@ impl<T: Real> LinearStep<T> {
                 Box::new(Spectral::new(grams, basis, &space, precomputed)?)
             }
         };
-        let offset = model.absorbed_offset();
+        let offset = parallel::with_threads(threads, || model.absorbed_offset());
         let offset_norm = offset.as_deref().map_or(0.0, vector::norm);
         let mut iterative = None;
         if let Method::Iterative(_) = splitting.method {
             iterative =
                 Some(ConjugateGradients::new(space.len(), offset, splitting.absorbed.iter().all(|&absorbed| absorbed)));
         } else if let Some(offset) = offset {
-            inverse.set_offset(offset);
+            parallel::with_threads(threads, || inverse.set_offset(offset));
         }
         let calls_per_solve =
             2 * model.terms.iter().filter(|term| term.is_fidelity && term.absorbed.is_some()).count() as u64;

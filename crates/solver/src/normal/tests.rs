@@ -22,7 +22,7 @@ proptest! {
             let unfused = Splitting { method: Method::None, ..splitting.clone() };
             let model = || Model::<f64>::new(&program, &unfused, &precomputed);
             let (mut model, offset) = (model(), model().absorbed_offset());
-            let mut step = LinearStep::new(&program, &splitting, &mut model, &precomputed).unwrap();
+            let mut step = LinearStep::new(&program, &splitting, &mut model, &precomputed, 1).unwrap();
             let weights: Vec<f64> = splitting.absorbed.iter().map(|&absorbed| if absorbed { 1.0 } else { 1.2 + random.number() }).collect();
             step.reweigh(weights.iter().copied().enumerate());
 

@@ -17,8 +17,8 @@ use crate::readout::Readout;
 use crate::{Array, Formulation, Observer, Path, PathPoint, Problem, Settings, Stop};
 
 /// What the weight falls by between stages of continuation, and how well each is solved.
-const STAGE_RATIO: f64 = 4.0;
-const STAGE_TOLERANCE: f64 = 1e-2;
+const STAGE_RATIO: f64 = 3.0;
+const STAGE_TOLERANCE: f64 = 2e-3;
 const STAGE_ITERATIONS: u64 = 200;
 const MOST_STAGES: usize = 24;
 /// Stands in for the ratio of the weight that zeroes the solution to the problem's own, where that has no formula.

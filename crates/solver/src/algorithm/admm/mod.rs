@@ -24,7 +24,8 @@ use crate::sketch::{Sketch, Trail, next_window_end};
 use crate::tally::Depth;
 
 const RELAXATION: f64 = 1.8;
-/// With this many unknowns, the Cauchy–Schwarz bound on the error that remains is loose by more than this share.
+/// With this many unknowns, the Cauchy–Schwarz bound on the error that remains is loose by more than this share,
+/// for one split. Several settle more slowly than their movement suggests.
 const MANY_UNKNOWNS: usize = 16_384;
 const ALIGNMENT: f64 = 0.3;
 
@@ -59,7 +60,7 @@ impl<T: Real> Admm<T> {
         start: Point<T>,
         Context { program, splitting, settings, precomputed, threads }: Context,
     ) -> Result<Self> {
-        let linear = LinearStep::new(program, splitting, &mut model, precomputed)?;
+        let linear = LinearStep::new(program, splitting, &mut model, precomputed, threads)?;
         let mut right_side = model.zero_point();
         let splits = parallel::with_threads(threads, || {
             Split::all(&mut model, &start, &mut right_side.signal, (program, splitting), settings.penalty)
@@ -223,7 +224,8 @@ impl<T: Real> Iteration<T> for Admm<T> {
         let mut at_x = self.model.evaluate_terms(&self.x, |term| term.absorbed.is_some());
         let (absorbed_value, mut lagrangian, mut above) = (at_x.objective, at_x.objective, 0.0);
         let mut below = self.linear.residual().map_or(0.0, |residual| residual * self.signal_trail.lately());
-        let alignment = if self.model.signal_len >= MANY_UNKNOWNS { ALIGNMENT } else { 1.0 };
+        let alignment =
+            if self.model.signal_len >= MANY_UNKNOWNS { (ALIGNMENT * self.splits.len() as f64).min(1.0) } else { 1.0 };
         let (mut primal_squares, mut dual_squares) = (0.0, 0.0);
         for split in &self.splits {
             let residuals = split.recent[0];

@@ -89,7 +89,10 @@ impl<T: Real> CoordinateDescent<T> {
                 vector::add_scaled(residual, -x[column], &transposed[column * rows + start..][..residual.len()]);
             }
         });
-        f64::multiply(Product { matrix: transposed, columns: rows, transposed: false, x: &self.residual }, &mut self.correlations);
+        f64::multiply(
+            Product { matrix: transposed, columns: rows, transposed: false, x: &self.residual },
+            &mut self.correlations,
+        );
         self.model.implied_calls += 2;
     }
 
@@ -110,22 +113,32 @@ impl<T: Real> CoordinateDescent<T> {
 
     /// In the units of the unit columns. Returns whether it reached the accuracy.
     fn sweep_until_optimal(&mut self, factor: f64, accuracy: f64) -> bool {
-        let mut correlations: Vec<f64> = self.members.iter().map(|&(column, norm)| self.correlations[column] / norm).collect();
+        let mut correlations: Vec<f64> =
+            self.members.iter().map(|&(column, norm)| self.correlations[column] / norm).collect();
+        let mut changes = vec![0.0_f32; correlations.len()];
         (0..MOST_SWEEPS).any(|_| {
+            // Changes within a sweep are small enough to add up in single precision, in units that cannot overflow it.
+            let unit = vector::largest_magnitude(&correlations).max(f64::MIN_POSITIVE);
             let mut largest = 0.0_f64;
             for (member, (&(column, norm), products)) in self.members.iter().zip(&self.gram).enumerate() {
                 let (weight, x) = (factor * self.lasso.weight(column) / norm, self.x[column] * norm);
-                let pulled = x + correlations[member];
-                let shrunk = pulled - pulled.clamp(if self.lasso.is_nonnegative { f64::NEG_INFINITY } else { -weight }, weight);
+                let pulled = x + correlations[member] - unit * f64::from(changes[member]);
+                let shrunk =
+                    pulled - pulled.clamp(if self.lasso.is_nonnegative { f64::NEG_INFINITY } else { -weight }, weight);
                 self.x[column] = shrunk / norm;
                 if shrunk != x {
                     largest = largest.max((shrunk - x).abs() / weight.max(1e3 * f64::EPSILON * x.abs() / accuracy));
+                    let change = ((shrunk - x) / unit) as f32;
                     simd(
                         #[inline(always)]
-                        || correlations.iter_mut().zip(products).for_each(|(correlation, &product)| *correlation -= (shrunk - x) * f64::from(product)),
+                        || changes.iter_mut().zip(products).for_each(|(sum, product)| *sum += change * product),
                     );
                 }
             }
+            correlations
+                .iter_mut()
+                .zip(&mut changes)
+                .for_each(|(correlation, change)| *correlation -= unit * f64::from(std::mem::take(change)));
             largest <= accuracy
         })
     }
@@ -143,9 +156,10 @@ impl<T: Real> Iteration<T> for CoordinateDescent<T> {
         newcomers.sort_by(|&a, &b| self.pressure(b).total_cmp(&self.pressure(a)));
         newcomers.truncate(LEAST_NEWCOMERS.max(self.x.iter().filter(|&&x| x != 0.0).count() * 3 / 2));
         // While the set is still growing fast, its exact answer is not worth having.
-        let is_settling = factor == 1.0 && newcomers.len() <= self.members.len() / 8;
+        let is_settling = factor == 1.0 && newcomers.len() <= self.members.len() / 16;
         self.admit(newcomers);
-        self.unfinished_steps += u32::from(!self.sweep_until_optimal(factor, if is_settling { self.accuracy } else { 1e-2 }));
+        self.unfinished_steps +=
+            u32::from(!self.sweep_until_optimal(factor, if is_settling { self.accuracy } else { 1e-2 }));
         self.correlate();
     }
 
