@@ -26,8 +26,8 @@ PRINTED_COMPLETION = {
     "200": ((12180, 96, 2.45e-1), (812, 12, 1.02e-3), (278, 49, 4.38e-4), (73, 10, 1.02e-4)),
     "500": ((10900, 203, 5.91e-1), (1132, 16, 7.63e-4), (484, 125, 5.50e-4), (72, 10, 8.06e-5)),
 }
-# Every iteration takes a full SVD, so a run whose printed count is above these is not tried.
-COMPLETION_ITERATIONS = {"100": 7723, "200": 1000, "500": 300}
+# An iterate of high rank takes a full SVD, so the long runs on the larger matrices are cut short.
+COMPLETION_ITERATIONS = {"100": 7723, "200": 1500, "500": 1200}
 
 KERNEL = blurs.uniform(19)
 MARGIN = len(KERNEL) // 2
@@ -54,9 +54,7 @@ def measure_completion(lab: Lab) -> Json:
             "solver": {"initial": lab.upload(np.zeros(truth.shape)), "max_iterations": COMPLETION_ITERATIONS[size]},
         }
         runs = {}
-        for (name, (algorithm, continuation)), printed in zip(METHODS.items(), PRINTED_COMPLETION[size], strict=True):
-            if printed[0] > COMPLETION_ITERATIONS[size]:
-                continue
+        for name, (algorithm, continuation) in METHODS.items():
             run = lab.run(spec, "solution", algorithm=algorithm, continuation=continuation, report_every=10)
             rank = np.linalg.matrix_rank(run.outputs["solution"], rtol=1e-7)
             runs[name] = run.figures | {"rank": rank, "trace": run.trace}
@@ -69,9 +67,6 @@ def report_completion(measured: Json, plot: Plot) -> list[str]:
     for axes, (size, runs) in zip(plot.panels(3, sharey=True), measured.items(), strict=True):
         for index, (name, (steps, rank, error)) in enumerate(zip(METHODS, PRINTED_COMPLETION[size], strict=True)):
             axes.plot(steps, error, "o", color=f"C{index}")
-            if name not in runs:
-                rows.append([size, name, steps, "not run", "", scientific(error), "", rank, ""])
-                continue
             run = runs[name]
             curve = run["trace"]["iteration"], run["trace"]["relative_error"]
             axes.loglog(*curve, color=f"C{index}", label=name)
@@ -83,8 +78,8 @@ def report_completion(measured: Json, plot: Plot) -> list[str]:
     return [
         prose(f"""An n×n matrix of rank {RANK} is completed under the nuclear norm, from the printed numbers of entries
             and with the printed weights; the table is credited to Toh and Yun. Our choices: a product of two Gaussian
-            factors, no noise, a start from zero, and one draw. Each of our iterations takes a full SVD, so the long
-            runs on the larger matrices are left out."""),
+            factors, no noise, a start from zero, and one draw. An iterate of high rank takes a full SVD, so runs are
+            cut at {", ".join(map(str, COMPLETION_ITERATIONS.values()))} iterations for the three sizes."""),
         table(["n", "method", *counts, "error, printed", "ours", "singular values, printed", "our rank"], rows),
         plot.save("Relative error against iterations; the dots are the printed results"),
         prose("""**Differences.** As printed, IST crawls, and acceleration and continuation each help, most of all

@@ -20,20 +20,20 @@ pub struct Arguments {
 #[derive(clap::Args)]
 struct Listing {
     /// List only jobs in this state.
-    #[arg(long, global = true, value_parser = state)]
+    #[arg(long, value_parser = state)]
     state: Option<State>,
     /// List only jobs with this label, as `key=value` or `key`; may be repeated.
-    #[arg(long, global = true)]
+    #[arg(long)]
     label: Vec<String>,
     /// The most jobs to list.
-    #[arg(long, global = true, default_value_t = 20)]
+    #[arg(long, default_value_t = 20)]
     limit: usize,
 }
 
 #[derive(clap::Subcommand)]
 enum Action {
     /// List jobs, newest first (the default).
-    List,
+    List(Listing),
     /// Print a job as JSON.
     Show { id: Uuid },
     /// Show a job's progress until it ends.
@@ -51,9 +51,8 @@ fn state(name: &str) -> Result<State, String> {
 
 pub async fn jobs(arguments: Arguments) -> anyhow::Result<()> {
     let (client, mut out) = (Client::new(&arguments.server)?, std::io::stdout());
-    match arguments.action.unwrap_or(Action::List) {
-        Action::List => {
-            let Listing { state, label, limit } = arguments.listing;
+    match arguments.action.unwrap_or(Action::List(arguments.listing)) {
+        Action::List(Listing { state, label, limit }) => {
             let (mut query, mut left) = (JobQuery::default(), limit);
             (query.state, query.labels) = (state, label);
             while left > 0 {

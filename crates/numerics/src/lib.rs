@@ -8,6 +8,7 @@ pub mod dct;
 pub mod dense;
 pub mod fft;
 pub mod filter;
+pub mod leading;
 pub mod parallel;
 mod real;
 mod scratch;

@@ -50,6 +50,8 @@ pub struct RegisteredOperator {
     /// One operator or a list, with arrays as ids.
     pub operator: Value,
     pub shape: Option<Vec<usize>>,
+    #[serde(default)]
+    pub channel_axis: Option<isize>,
     #[schema(value_type = String, format = DateTime)]
     pub created_at: Timestamp,
 }

@@ -31,7 +31,8 @@ pub(super) async fn register_operator(State(service): Shared, body: SpecBody) ->
     let mut operator = RegisteredOperator::default();
     operator.id = content_id(&serde_json::to_vec(&spec).map_err(Failure::internal)?);
     operator.operator = serde_json::to_value(&spec.operator).map_err(Failure::internal)?;
-    (operator.shape, operator.created_at) = (spec.shape.clone(), Timestamp::now());
+    (operator.shape, operator.channel_axis, operator.created_at) =
+        (spec.shape.clone(), spec.channel_axis, Timestamp::now());
     let operator = service.store.put_operator(operator, arrays.blobs, arrays.ids).await?;
     tokio::spawn(async move {
         service

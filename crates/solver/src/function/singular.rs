@@ -1,5 +1,6 @@
 //! The nuclear and spectral norms.
 
+use resolvent_numerics::leading::Leading;
 use resolvent_numerics::{Real, dense};
 
 use super::{Function, norm_stiffness, water_level};
@@ -13,12 +14,21 @@ pub(super) struct Singular {
     parts: usize,
     weight: f64,
     largest: bool,
+    leading: Leading,
 }
 
 impl Singular {
     pub fn new(space: &Space, rows: usize, weight: f64, largest: bool) -> Self {
         let embedded = vec![0.0; space.parts * space.len()];
-        Self { embedded, rows, columns: space.entries() / rows, parts: space.parts, weight, largest }
+        Self {
+            embedded,
+            rows,
+            columns: space.entries() / rows,
+            parts: space.parts,
+            weight,
+            largest,
+            leading: Leading::default(),
+        }
     }
 
     fn embed<T: Real>(&mut self, z: &[T]) {
@@ -33,6 +43,11 @@ impl Singular {
     /// The largest singular value, or their sum.
     fn norm<T: Real>(&mut self, z: &[T], largest: bool) -> f64 {
         self.embed(z);
+        if let Some(sum) =
+            (!largest).then(|| self.leading.nuclear_norm(&self.embedded, self.parts * self.columns)).flatten()
+        {
+            return sum / self.parts as f64;
+        }
         match dense::singular_values(&self.embedded, self.parts * self.columns) {
             Some(values) if largest => values[0],
             Some(values) => values.iter().sum::<f64>() / self.parts as f64,
@@ -44,16 +59,16 @@ impl Singular {
 impl<T: Real> Function<T> for Singular {
     fn prox(&mut self, v: &[T], step: f64, z: &mut [T]) {
         self.embed(v);
-        let (threshold, largest, parts) = (step * self.weight, self.largest, self.parts);
-        let mut shrink = |values: &mut [f64]| {
-            if largest {
-                let level = water_level(values.iter().copied(), parts as f64 * threshold);
-                values.iter_mut().for_each(|value| *value = value.min(level));
-            } else {
-                values.iter_mut().for_each(|value| *value = (*value - threshold).max(0.0));
-            }
+        let (threshold, parts, width) = (step * self.weight, self.parts, self.parts * self.columns);
+        let mut cap = |values: &mut [f64]| {
+            let level = water_level(values.iter().copied(), parts as f64 * threshold);
+            values.iter_mut().for_each(|value| *value = value.min(level));
         };
-        if dense::map_singular_values(&mut self.embedded, parts * self.columns, &mut shrink).is_none() {
+        let done = match self.largest {
+            true => dense::map_singular_values(&mut self.embedded, width, &mut cap),
+            false => self.leading.shrink(&mut self.embedded, width, threshold),
+        };
+        if done.is_none() {
             return z.fill(T::nan());
         }
         for (z, row) in z.chunks_mut(self.columns).zip(self.embedded.chunks(parts * self.columns)) {

@@ -130,8 +130,9 @@ impl Entries {
             ));
         }
         if largest != 0.0 && !(1e-100..=1e100).contains(&largest) {
-            let message =
-                format!("the data reaches {largest:e}, whose powers overflow double precision; rescale it towards 1");
+            let message = format!(
+                "the data reaches {largest:e}, whose powers leave the range of double precision; rescale it towards 1"
+            );
             return Err(Error::invalid("/data", message));
         }
         let mut weights = None;

@@ -3,7 +3,6 @@
 use resolvent_numerics::vector;
 
 use super::task::Run;
-use crate::Observer;
 use crate::algorithm::Stack;
 use crate::error::{Error, Result};
 use crate::function::{Cost, Kind, LossKind};
@@ -39,7 +38,12 @@ pub(super) fn check(program: &Program) -> Result<()> {
     Err(Error::incompatible("/solver/debias", message))
 }
 
-pub(super) fn debias(program: &Program, solution: &Point<f64>, run: &mut Run, observer: &dyn Observer) -> Point<f64> {
+pub(super) fn debias(
+    program: &Program,
+    solution: &Point<f64>,
+    run: &mut Run,
+    is_interrupted: &dyn Fn() -> bool,
+) -> Point<f64> {
     let mut fit = program.clone();
     fit.terms.retain(|term| term.observed().is_some() || term.on_coefficients);
     fit.terms.iter_mut().for_each(|term| term.cost = term.cost.unbounded());
@@ -50,7 +54,7 @@ pub(super) fn debias(program: &Program, solution: &Point<f64>, run: &mut Run, ob
     let mut free: Vec<f64> =
         (0..x.len()).map(|at| f64::from(x[at % entries..].iter().step_by(entries).any(|&part| part != 0.0))).collect();
     for _ in 0..MOST_ROUNDS {
-        refit(&mut model, &mut stack, &free, &mut x, observer);
+        refit(&mut model, &mut stack, &free, &mut x, is_interrupted);
         let unlimited = x.clone();
         model.restrict(&mut x);
         vector::update2(&mut free, &x, &unlimited, |free, x, unlimited| if x == unlimited { free } else { 0.0 });
@@ -64,12 +68,18 @@ pub(super) fn debias(program: &Program, solution: &Point<f64>, run: &mut Run, ob
     point
 }
 
-fn refit(model: &mut Model<f64>, stack: &mut Stack<f64>, free: &[f64], x: &mut [f64], observer: &dyn Observer) {
+fn refit(
+    model: &mut Model<f64>,
+    stack: &mut Stack<f64>,
+    free: &[f64],
+    x: &mut [f64],
+    is_interrupted: &dyn Fn() -> bool,
+) {
     let [mut image, mut slope, mut change, mut moved] = [(); 4].map(|()| stack.zero_image());
     let (mut gradient, mut direction) = (vec![0.0; x.len()], vec![0.0; x.len()]);
     let (mut energy, mut enough) = (f64::INFINITY, None);
     stack.apply(model, x, &mut image);
-    for _ in (0..MOST_ITERATIONS).take_while(|_| !observer.is_cancelled()) {
+    for _ in (0..MOST_ITERATIONS).take_while(|_| !is_interrupted()) {
         stack.gradient(model, &image, &mut slope);
         stack.adjoint(model, &slope, &mut gradient);
         vector::update(&mut gradient, free, |gradient, free| gradient * free);

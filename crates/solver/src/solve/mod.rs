@@ -63,8 +63,16 @@ impl Prepared {
             None => run.solve(&self.task, approach.initial, approach.iteration_limit, observer)?,
         };
         let readout = Readout { program, precomputed: &precomputed, precision: solved.precision };
-        let debiased = (self.task.settings.debias && solved.stop != Stop::Cancelled)
-            .then(|| debias::debias(program, &solved.point, &mut run, observer));
+        let debiased = (self.task.settings.debias && solved.stop != Stop::Cancelled).then(|| {
+            let (started, limit) = (run.started, self.task.settings.time_limit);
+            let interruption = || match observer.is_cancelled() {
+                true => Some(Stop::Cancelled),
+                false => limit.filter(|&limit| started.elapsed() >= limit).map(|_| Stop::TimeLimit),
+            };
+            let point = debias::debias(program, &solved.point, &mut run, &|| interruption().is_some());
+            solved.stop = interruption().unwrap_or(solved.stop);
+            point
+        });
         let mut outputs = readout.outputs(std::mem::take(&mut solved.point));
         outputs.extend(debiased.map(|point| ("debiased", readout.solution(&point))));
         outputs.extend(approach.stacked.map(|stacked| ("path", stacked)));

@@ -33,13 +33,14 @@ impl Task {
     pub fn of_program(program: Program, settings: Settings) -> Result<Self> {
         let algorithm = Algorithm::choose(&program, &settings)?;
         let splitting = Splitting::for_algorithm(&program, algorithm);
-        Ok(Self {
-            plan: Plan::new(&program, algorithm, &splitting, &settings),
-            program,
-            splitting,
-            settings,
-            overweight: 1.0,
-        })
+        let mut plan = Plan::new(&program, algorithm, &splitting, &settings);
+        if settings.algorithm.is_none() && algorithm == Algorithm::CoordinateDescent {
+            // It may hand over to ADMM.
+            plan.memory_bytes = plan
+                .memory_bytes
+                .max(Plan::new(&program, Algorithm::Admm, &Splitting::choose(&program), &settings).memory_bytes);
+        }
+        Ok(Self { plan, program, splitting, settings, overweight: 1.0 })
     }
 }
 

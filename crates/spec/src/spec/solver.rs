@@ -23,7 +23,7 @@ record! {
         continuation: Option<OrAuto<bool>>,
         /// Adds the output `debiased`.
         debias: bool = false,
-        /// A `progress` event at every so many iterations, with no thinning.
+        /// A `progress` event at every so many iterations; thinning resumes after 20,000 events.
         report_every: Option<usize>,
     }
 }

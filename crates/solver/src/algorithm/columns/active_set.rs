@@ -114,7 +114,9 @@ impl<T: Real> Iteration<T> for ActiveSet<T> {
             });
             self.totals = added(self.totals, totals);
         }
-        (self.done, self.batch, self.model.implied_calls) = (problems.end, batch, 1);
+        // All the batches together apply the adjoint once.
+        self.model.implied_calls += u64::from(self.done == 0);
+        (self.done, self.batch) = (problems.end, batch);
     }
 
     fn measured_step(&mut self, iteration: u64) -> Measurement {
