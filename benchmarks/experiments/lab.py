@@ -55,7 +55,7 @@ def tune(solve: Callable[..., Run], *start: float, error: str = "mse") -> tuple[
         for near in ((*best[:i], best[i] * step, *best[i + 1 :]) for i in range(len(best)) for step in (0.5, 2)):
             if near not in runs:
                 runs[near] = solve(*near)
-            # A weight that no longer matters would otherwise be halved for ever.
+            # A weight too small to matter would otherwise be halved for ever.
             if runs[near].figures[error] < 0.999 * runs[best].figures[error]:
                 best = near
                 break

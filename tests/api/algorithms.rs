@@ -80,6 +80,20 @@ async fn a_creeping_solve_is_not_called_converged() {
 }
 
 #[tokio::test]
+async fn a_plateau_after_a_sudden_fall_is_not_called_converged() {
+    let service = Service::start(&[]);
+    let blur = json!({"type": "convolution", "kernel": [[22, 65], [6, 7]], "normalise": false});
+    let data: Vec<f64> = noise(1, 72).iter().map(|value| 0.01 * value + 0.005).collect();
+    let spec = json!({"data": rows(&data, 8), "operator": blur, "regulariser": {"type": "spectral", "weight": 0.35}});
+    let optimum = figure(&service.converged(&by(&spec, json!({"tolerance": 1e-8}))).await, "objective");
+    assert_near(
+        &[figure(&service.converged(&by(&spec, json!({"algorithm": "fista"}))).await, "objective") / optimum],
+        &[1.0],
+        1e-3,
+    );
+}
+
+#[tokio::test]
 async fn an_algorithm_that_does_not_fit_names_those_that_do() {
     let service = Service::start(&[]);
     let problem =

@@ -156,7 +156,9 @@ impl<T: Real> Iteration<T> for Bcqp<T> {
             (gradient + subgradient(x, gradient, weight)).wide().powi(2)
         });
         let (slope, force) = (slope.sqrt() + self.linear.residual().unwrap_or(0.0), vector::norm(gradient));
-        let error = self.judge.error(Evidence { candidate, x, height, slope, force, curvature, proven: self.proven });
+        let error = self
+            .judge
+            .error(iteration, Evidence { candidate, x, height, slope, force, curvature, proven: self.proven });
         self.judge.advance(iteration);
         let [primal_residual, dual_residual] = self.residuals.map(Some);
         Measurement {

@@ -11,6 +11,11 @@ use crate::sketch::{Sketch, Trail, next_window_end};
 /// The squared condition number beyond which a gradient that looks like 0 is taken to be 0.
 const WORST_CONDITIONING: f64 = 1e12;
 
+/// A slope that keeps this share of its size from one look back to the next is on a plateau of unknown length.
+const PLATEAU: f64 = 0.96;
+/// These methods settle more slowly than their movement suggests.
+const CAUTION: f64 = 2.0;
+
 pub(super) struct Evidence<'a, T> {
     pub candidate: Evaluation,
     pub x: &'a [T],
@@ -26,6 +31,15 @@ pub(super) struct Evidence<'a, T> {
 pub(super) struct Judge {
     pub trail: Trail,
     window_end: u64,
+    /// Two earlier measurements, latest first, an eighth of the run apart.
+    looks_back: [Look; 2],
+}
+
+#[derive(Clone, Copy)]
+struct Look {
+    iteration: u64,
+    slope: f64,
+    estimate: f64,
 }
 
 /// The share of the forces that fails to cancel. A method that creeps covers no distance, but this stays near 1.
@@ -40,18 +54,30 @@ pub(super) fn hidden_by_conditioning(slope: f64, curvature: f64) -> f64 {
 
 impl Judge {
     pub fn new<T: Real>(x: &[T]) -> Self {
-        Self { trail: Trail::starting_at(Sketch::of_vector(x)), window_end: next_window_end(0) }
+        Self {
+            trail: Trail::starting_at(Sketch::of_vector(x)),
+            window_end: next_window_end(0),
+            looks_back: [Look { iteration: 0, slope: f64::INFINITY, estimate: f64::INFINITY }; 2],
+        }
     }
 
     pub fn error<T: Real>(
         &mut self,
+        iteration: u64,
         Evidence { candidate, x, height, slope, force, curvature, proven }: Evidence<T>,
     ) -> f64 {
         self.trail.now = Sketch::of_vector(x);
         let mean = vector::sum([x], |[x]| x.wide()) / x.len() as f64;
         let spread = vector::sum([x], move |[x]| (x.wide() - mean).powi(2)).sqrt();
         let (objective, imbalance) = (candidate.objective, imbalance(slope, force));
-        let estimate = (objective - height).abs() + slope * self.trail.lately().max(imbalance * spread);
+        let estimate = (objective - height).abs() + CAUTION * slope * self.trail.lately().max(imbalance * spread);
+        if iteration >= self.looks_back[0].iteration + (iteration / 8).max(6) {
+            self.looks_back = [Look { iteration, slope, estimate }, self.looks_back[0]];
+        }
+        // A sudden fall may end on a plateau, so it counts only once it has been looked back on.
+        let before = self.looks_back[1];
+        let estimate =
+            estimate.max(before.estimate / 10.0).max(if slope > PLATEAU * before.slope { slope * spread } else { 0.0 });
         let creeping = (imbalance * imbalance * objective).min(hidden_by_conditioning(slope, curvature));
         estimate.max(creeping).min((objective - proven.unwrap_or(0.0).max(0.0)).abs())
     }

@@ -197,15 +197,10 @@ impl<T: Real> Iteration<T> for Descent<T> {
             &anchor.gradient,
         );
         let force = vector::norm(&anchor.gradient).max(problem.smooth.largest_pull);
-        let error = self.judge.error(Evidence {
-            candidate,
-            x: &self.current.x,
-            height,
-            slope,
-            force,
-            curvature,
-            proven: self.proven,
-        });
+        let error = self.judge.error(
+            iteration,
+            Evidence { candidate, x: &self.current.x, height, slope, force, curvature, proven: self.proven },
+        );
         self.judge.advance(iteration);
         Measurement { candidate, error, dual_residual: Some(slope), ..Measurement::default() }
     }

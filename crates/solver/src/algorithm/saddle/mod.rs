@@ -190,7 +190,9 @@ impl<T: Real, R: Rule<T>> Iteration<T> for Saddle<T, R> {
             vector::sum([pulled, v, x], move |[pull, v, x]| (pull.wide() + curvature * (v - x).wide()).powi(2)).sqrt();
         self.proven = proximal.lower_bound(model, tangent - vector::dot(multiplier, image), pulled);
         let force = vector::norm(pulled).max(stack.largest_pull);
-        let below = self.judge.error(Evidence { candidate, x, height, slope, force, curvature, proven: self.proven });
+        let below = self
+            .judge
+            .error(iteration, Evidence { candidate, x, height, slope, force, curvature, proven: self.proven });
         // Outside a bound the objective may be too low, by the residual times the multipliers still to come.
         let mut above = height - candidate.objective;
         for ((_, range), trail) in stack.terms.iter().zip(&mut self.multiplier_trails) {
