@@ -1687,6 +1687,10 @@ components:
           items:
             type: integer
             minimum: 0
+        channel_axis:
+          type:
+          - integer
+          - 'null'
         created_at:
           type: string
           format: date-time
@@ -2072,7 +2076,7 @@ components:
           - type: integer
             minimum: 0
           - type: 'null'
-          description: A `progress` event at every so many iterations, with no thinning.
+          description: A `progress` event at every so many iterations; thinning resumes after 20,000 events.
       additionalProperties: false
     SparseArray:
       type: object

@@ -13,6 +13,8 @@ const WORST_CONDITIONING: f64 = 1e12;
 
 /// A slope that keeps this share of its size from one look back to the next is on a plateau of unknown length.
 const PLATEAU: f64 = 0.96;
+/// Where there is a proven gap, no estimate is believed that is smaller than it by more than this factor.
+const LOOSEST_GAP: f64 = 30.0;
 /// These methods settle more slowly than their movement suggests.
 const CAUTION: f64 = 2.0;
 
@@ -79,7 +81,8 @@ impl Judge {
         let estimate =
             estimate.max(before.estimate / 10.0).max(if slope > PLATEAU * before.slope { slope * spread } else { 0.0 });
         let creeping = (imbalance * imbalance * objective).min(hidden_by_conditioning(slope, curvature));
-        estimate.max(creeping).min((objective - proven.unwrap_or(0.0).max(0.0)).abs())
+        let gap = (objective - proven.unwrap_or(0.0).max(0.0)).abs();
+        estimate.max(creeping).max(if proven.is_some() { gap / LOOSEST_GAP } else { 0.0 }).min(gap)
     }
 
     /// Whether this iteration ends a window; [`Judge::trail`] then still holds its distances.
