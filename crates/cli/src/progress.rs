@@ -11,7 +11,7 @@ const STEPS: u64 = 1000;
 
 /// Draws the job's progress until it ends.
 pub async fn watch(client: &Client, job: &Job) -> anyhow::Result<Job> {
-    let style = ProgressStyle::with_template("{spinner} {elapsed:>3} [{bar:30}] {wide_msg}")?.progress_chars("=> ");
+    let style = ProgressStyle::with_template("{spinner} {elapsed:>3} [{bar:16}] {wide_msg}")?.progress_chars("=> ");
     let bar = ProgressBar::new(STEPS).with_style(style);
     bar.enable_steady_tick(Duration::from_millis(100));
     let solver = &job.spec["solver"];
