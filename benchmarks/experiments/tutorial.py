@@ -85,9 +85,9 @@ def report_completion(measured: Json, plot: Plot) -> list[str]:
         prose("""**Differences.** As printed, IST crawls, and acceleration and continuation each help, most of all
             together. Without continuation our counts are near the printed ones. With it, IST needs fewer than printed
             and FISTA two to three times as many: the service has its own schedule of weights, and the tutorial gives
-            none to follow. Our converged runs share one error and the true rank, so that error is the minimiser's at the
-            printed weight, on our draw. The best printed errors are about half of it; the tutorial does not give the
-            matrices' scale, and the error at a fixed weight is inversely proportional to that."""),
+            none to follow. Our converged runs share one error and the true rank, so that error is the minimiser's at
+            the printed weight, on our draw. The best printed errors are about half of it; the tutorial does not give
+            the matrices' scale, and the error at a fixed weight is inversely proportional to that."""),
     ]
 
 

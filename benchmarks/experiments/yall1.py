@@ -156,7 +156,8 @@ PENALISED = Table(
     """`dual_adm` follows the printed figures closely, and so does `primal_adm` but for p/m = 0.2 with few measurements.
     There its error is still falling at the printed count. The last case is at the edge of recovery, where draws differ
     widely, but that may not account for all of its lag. As in the paper, the error passes through a minimum and then
-    rises to that of the model's own solution. `sparsa` levels off at that error, mostly sooner than printed; its continuation is the service's, not the paper's 20 steps.""",
+            rises to that of the model's own solution. `sparsa` levels off at that error, mostly sooner than printed;
+            its continuation is the service's, not the paper's 20 steps.""",
 )
 CONSTRAINED = Table(
     "constrained",
