@@ -93,6 +93,27 @@ pub fn row_products(a: &[f32], b: &[f32], columns: usize) -> Vec<f32> {
     out
 }
 
+/// `AAᵀ` of a matrix with this many columns, for little over half the work of [`row_products`].
+pub fn row_gram(a: &[f32], columns: usize) -> Vec<f32> {
+    const BAND: usize = 256;
+    let a = view(a, columns);
+    let (size, mut values) = (a.nrows(), vec![0.0; a.nrows() * a.nrows()]);
+    let mut out = MatMut::from_row_major_slice_mut(&mut values, size, size);
+    for first in (0..size).step_by(BAND) {
+        let len = BAND.min(size - first);
+        let band = out.as_mut().submatrix_mut(first, 0, len, first + len);
+        multiply_shared(band, a.subrows(first, len), a.subrows(0, first + len).transpose(), parallel::width());
+        let (_, mut above, left, _) = out.as_mut().split_at_mut(first, first);
+        for start in (0..first).step_by(16) {
+            above
+                .as_mut()
+                .submatrix_mut(start, 0, 16, len)
+                .copy_from(left.as_ref().submatrix(0, start, len, 16).transpose());
+        }
+    }
+    values
+}
+
 /// `YᵀA` for these columns of `Y`, on the calling thread.
 pub fn correlate(matrix: &[f64], columns: usize, data: &[f64], chosen: Range<usize>, out: &mut [f64]) {
     let matrix = view(matrix, columns);

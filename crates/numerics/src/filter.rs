@@ -35,11 +35,57 @@ impl<T: Real> AxisFilter<T> {
 
     /// `out = Σ filter(x)` in one pass over `out`.
     pub fn apply_sum<'a>(terms: impl Iterator<Item = (&'a Self, &'a [T])> + Clone + Sync, out: &mut [T]) {
+        Self::accumulate(terms, out, false);
+    }
+
+    /// As [`AxisFilter::apply_sum`], but on top of `out` if it `adds`.
+    pub fn accumulate<'a>(terms: impl Iterator<Item = (&'a Self, &'a [T])> + Clone + Sync, out: &mut [T], adds: bool) {
         parallel::chunks(out, GRAIN, &|start, out| {
-            for (index, (filter, x)) in terms.clone().enumerate() {
-                filter.apply_part(x, start, out, index > 0);
+            for (start, out) in (start..).step_by(BLOCK).zip(out.chunks_mut(BLOCK)) {
+                for (index, (filter, x)) in terms.clone().enumerate() {
+                    filter.apply_part(x, start, out, adds || index > 0);
+                }
             }
         });
+    }
+
+    /// As [`AxisFilter::accumulate`], for two signals whose lines of this `width` alternate in `both`, and filters along
+    /// any axis but the last.
+    pub fn merge_lines(filters: &[Self; 2], both: &[T], width: usize, out: &mut [T], adds: bool) {
+        parallel::chunks(out, (GRAIN / width).max(1) * width, &|start, out| {
+            simd(
+                #[inline(always)]
+                || {
+                    let period = filters[0].period;
+                    for (at, out) in (start..).step_by(width).zip(out.chunks_exact_mut(width)) {
+                        let position = at % period;
+                        let line = |half: usize, offset: usize| {
+                            let moved = at + offset - if position + offset >= period { period } else { 0 };
+                            &both[2 * moved + half * width..][..width]
+                        };
+                        for (index, (low, high)) in filters[0].pairs.iter().zip(&filters[1].pairs).enumerate() {
+                            let [a, b, c, d] = [low[0].1, low[1].1, high[0].1, high[1].1];
+                            let lows = line(0, low[0].0).iter().zip(line(0, low[1].0));
+                            let highs = line(1, high[0].0).iter().zip(line(1, high[1].0));
+                            let keeps = adds || index > 0;
+                            for ((out, (&p, &q)), (&r, &s)) in out.iter_mut().zip(lows).zip(highs) {
+                                *out = (a * p + b * q) + (c * r + d * s) + if keeps { *out } else { T::ZERO };
+                            }
+                        }
+                    }
+                },
+            )
+        });
+    }
+
+    /// Writes the line that starts at entry `start` of the filtered `x`, for a filter along any axis but the last and
+    /// for use inside [`simd`].
+    #[inline(always)]
+    pub fn apply_across(&self, x: &[T], start: usize, out: &mut [T]) {
+        let position = start % self.period;
+        for (index, pair) in self.pairs.iter().enumerate() {
+            apply_pair(pair, &x[start - position..][..self.period], position, out, index > 0);
+        }
     }
 
     /// Writes, or adds, one filtered line along the last axis, for use inside [`simd`].

@@ -129,6 +129,16 @@ pub fn largest_magnitude<T: Real>(a: &[T]) -> f64 {
     parallel::reduce(0..a.len(), 4 * GRAIN, &part, f64::max)
 }
 
+pub fn narrow<T: Real>(out: &mut [T], values: &[f64]) {
+    assert_eq!(out.len(), values.len());
+    parallel::chunks(out, GRAIN, &|start, out| {
+        simd(
+            #[inline(always)]
+            || out.iter_mut().zip(&values[start..]).for_each(|(out, &value)| *out = T::of(value)),
+        )
+    });
+}
+
 pub fn narrowed<T: Real>(values: &[f64]) -> Vec<T> {
     values.iter().map(|&value| T::of(value)).collect()
 }

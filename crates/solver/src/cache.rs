@@ -1,6 +1,6 @@
 use std::any::Any;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 use std::time::{Duration, Instant};
 
 use resolvent_numerics::Real;
@@ -48,11 +48,21 @@ pub(crate) struct Precomputed<'a> {
     used: AtomicBool,
     missed: AtomicBool,
     nanoseconds: AtomicU64,
+    workspaces: Mutex<Vec<(Frequencies, Weak<dyn Any + Send + Sync>)>>,
+}
+
+/// An FFT whose working memory the parts of one solve use in turn.
+pub(crate) struct SharedFft<T>(Arc<Mutex<Fft<T>>>);
+
+impl<T> SharedFft<T> {
+    pub fn lock(&self) -> MutexGuard<'_, Fft<T>> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
 }
 
 impl<'a> Precomputed<'a> {
     pub fn new(cache: &'a Cache) -> Self {
-        Self { cache, used: false.into(), missed: false.into(), nanoseconds: 0.into() }
+        Self { cache, used: false.into(), missed: false.into(), nanoseconds: 0.into(), workspaces: Mutex::default() }
     }
 
     /// An entry that depends on the operator. `compute` returns it with its size in bytes.
@@ -81,6 +91,18 @@ impl<'a> Precomputed<'a> {
             let plan = FftPlan::new(frequencies);
             let bytes = plan.bytes();
             (plan, bytes)
+        }))
+    }
+
+    pub fn shared_fft<T: Real>(&self, frequencies: Frequencies) -> SharedFft<T> {
+        let mut workspaces = self.workspaces.lock().unwrap_or_else(PoisonError::into_inner);
+        workspaces.retain(|(_, workspace)| workspace.strong_count() > 0);
+        let mut of_this_size = workspaces.iter().filter(|(known, _)| *known == frequencies);
+        let found = of_this_size.find_map(|(_, workspace)| workspace.upgrade()?.downcast().ok());
+        SharedFft(found.unwrap_or_else(|| {
+            let made = Arc::new(Mutex::new(self.fft(frequencies.clone())));
+            workspaces.push((frequencies, Arc::downgrade(&made) as Weak<Mutex<Fft<T>>>));
+            made
         }))
     }
 

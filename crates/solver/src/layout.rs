@@ -32,6 +32,19 @@ impl Space {
         Frequencies::new(&self.grid, self.parts == 1)
     }
 
+    /// In every part and channel, the pixels of `grid` from `corner` on. An empty corner is the first.
+    pub fn crop(&self, values: &[f64], corner: &[usize], grid: &[usize]) -> Vec<f64> {
+        let shape: Vec<usize> = std::iter::once(self.parts * self.channels).chain(self.grid.clone()).collect();
+        let mut view = ArrayViewD::from_shape(shape, values).expect("a vector has its space's size");
+        for (axis, len) in grid.iter().enumerate() {
+            let first = corner.get(axis).copied().unwrap_or(0);
+            view.slice_axis_inplace(Axis(axis + 1), (first..first + len).into());
+        }
+        let mut cropped = Vec::with_capacity(view.len());
+        view.rows().into_iter().for_each(|row| cropped.extend_from_slice(row.to_slice().unwrap_or_default()));
+        cropped
+    }
+
     /// The real and imaginary planes of one channel; the second is empty in a real space.
     pub fn planes<'a, T>(&self, values: &'a [T], channel: usize) -> [&'a [T]; 2] {
         let (real, imaginary) = values.split_at(self.entries());

@@ -26,6 +26,7 @@ mod gram;
 mod layout;
 mod lower;
 mod matrix;
+mod memory;
 mod model;
 mod normal;
 mod operator;

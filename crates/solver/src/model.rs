@@ -20,7 +20,7 @@ pub(crate) struct Model<T> {
     strictly_above: bool,
     pub signal_len: usize,
     pub coefficient_len: usize,
-    /// Two vectors as long as any term's argument.
+    /// Two vectors as long as any term's argument; the second is empty if the splitting is lean.
     pub image: Vec<T>,
     pub scratch: Vec<T>,
     /// Operator calls that exact linear steps stood for.
@@ -41,11 +41,10 @@ pub(crate) struct Term<T> {
     pub fused: Option<Box<dyn Fused<T>>>,
 }
 
-/// The weights of an absorbed term, and until the linear step takes them, its weighted data.
+/// The weights of an absorbed term.
 pub(crate) struct Quadratic<T> {
     scale: f64,
     each: Option<Vec<T>>,
-    weighted_data: Option<Vec<T>>,
 }
 
 #[derive(Clone, Default)]
@@ -102,13 +101,9 @@ impl<T: Real> Point<T> {
 impl<T: Real> Term<T> {
     fn new(term: &crate::program::Term, absorbed: bool, fuses: bool, precomputed: &Precomputed) -> Self {
         let fused = fuses.then(|| fused::build(term)).flatten();
-        let absorbed = term.cost.quadratic().filter(|_| absorbed).map(|(data, weights)| {
-            let each: Option<Vec<T>> = weights.each.as_ref().map(|_| weights.spread(&term.cost.space));
-            let mut quadratic = Quadratic { scale: weights.scale, each, weighted_data: None };
-            let mut data: Option<Vec<T>> = data.map(|data| vector::narrowed(data));
-            data.iter_mut().for_each(|data| quadratic.weigh(data));
-            quadratic.weighted_data = data;
-            quadratic
+        let absorbed = term.cost.quadratic().filter(|_| absorbed).map(|(_, weights)| Quadratic {
+            scale: weights.scale,
+            each: weights.each.as_ref().map(|_| weights.spread(&term.cost.space)),
         });
         Self {
             map: Chain::new(if fused.is_some() { &[] } else { &term.stages }, precomputed),
@@ -167,7 +162,7 @@ impl<T: Real> Model<T> {
             signal_len,
             coefficient_len: program.tight_synthesis().map_or(0, |synthesis| synthesis.coefficients.space().len()),
             image: vec![T::ZERO; largest],
-            scratch: vec![T::ZERO; largest],
+            scratch: vec![T::ZERO; if splitting.is_lean(program) { 0 } else { largest }],
             implied_calls: 0,
         }
     }
@@ -208,14 +203,16 @@ impl<T: Real> Model<T> {
     }
 
     /// `Σ H*Wy` over the absorbed terms that have data.
-    pub fn absorbed_offset(&mut self) -> Option<Vec<T>> {
+    pub fn absorbed_offset(&mut self, program: &Program) -> Option<Vec<T>> {
         let mut offset: Option<Vec<T>> = None;
-        for term in &mut self.terms {
-            if let Some(data) = term.absorbed.as_mut().and_then(|quadratic| quadratic.weighted_data.take()) {
-                match &mut offset {
-                    Some(offset) => term.map.add_adjoint(&data, offset, &mut self.scratch),
-                    None => term.map.adjoint(&data, offset.insert(vec![T::ZERO; self.signal_len])),
-                }
+        for (term, stated) in self.terms.iter_mut().zip(&program.terms) {
+            let (Some(quadratic), Some((Some(data), _))) = (&term.absorbed, stated.cost.quadratic()) else { continue };
+            let weighted = &mut self.image[..term.len];
+            vector::narrow(weighted, data);
+            quadratic.weigh(weighted);
+            match &mut offset {
+                Some(offset) => term.map.add_adjoint(weighted, offset, &mut self.scratch),
+                None => term.map.adjoint(weighted, offset.insert(vec![T::ZERO; self.signal_len])),
             }
         }
         offset

@@ -3,7 +3,7 @@
 use crate::function::Kind;
 use crate::gram::{Gram, Pattern};
 use crate::layout::Space;
-use crate::operator::Action;
+use crate::operator::{Action, Kernel, Stage};
 use crate::program::Program;
 use crate::{Algorithm, Precision, Settings, Warning};
 
@@ -105,6 +105,27 @@ impl Splitting {
         matches!(self.method, Method::Spectral(_) | Method::LowRank | Method::Projection)
     }
 
+    /// A split convolution that can share the linear step's transforms, which makes four of six.
+    pub fn shared_filter<'a>(&self, program: &'a Program) -> Option<(usize, &'a Kernel)> {
+        let is_plain_fft = self.method == Method::Spectral(Basis { fourier: true, rotated: false });
+        program.terms.iter().enumerate().find_map(|(index, term)| match &term.stages[..] {
+            [Stage { action: Action::Convolution(kernel), .. }] if is_plain_fft && !self.absorbed[index] => {
+                Some((index, kernel))
+            }
+            _ => None,
+        })
+    }
+
+    /// Whether every term is worked on in the linear step or in its own fused pass, and so needs no scratch vector.
+    pub fn is_lean(&self, program: &Program) -> bool {
+        let is_fused = |term: &crate::program::Term| crate::fused::size(term).is_some();
+        matches!(self.method, Method::Spectral(_))
+            && self.absorbed.iter().filter(|&&absorbed| absorbed).count() == 1
+            && program.terms.iter().zip(&self.absorbed).all(|(term, &absorbed)| absorbed || is_fused(term))
+            && program.limits.is_none()
+            && program.synthesis.is_none()
+    }
+
     /// For work that has no linear step.
     pub fn none(program: &Program) -> Self {
         Self {
@@ -181,10 +202,14 @@ impl Plan {
             algorithm,
             linear_solve,
             precision,
-            memory_bytes: memory_bytes(program, splitting, if precision == Precision::Single { 4 } else { 8 }) as u64,
+            memory_bytes: crate::memory::peak_bytes(
+                program,
+                splitting,
+                if precision == Precision::Single { 4 } else { 8 },
+            ),
             solution_shape: program.solution().shape,
-            extended_shape: program.signal.shape.clone(),
-            spatial_shape: program.signal.grid(),
+            extended_shape: program.extended.shape.clone(),
+            spatial_shape: program.extended.grid(),
             is_complex: program.signal.complex,
             epsilon: program.epsilon,
             warnings,
@@ -225,8 +250,19 @@ fn precision_for(
                     || term.cost.bound().is_some_and(|bound| bound.limit == 0.0)
                     || term.stages.iter().any(|stage| matches!(stage.action, Action::Matrix(_)))
             };
-            let suffices = algorithm == Algorithm::Admm
-                && program.signal.space().len() >= LEAST_ENTRIES
+            // A candidate that is projected onto a bound is taken to meet it, so rounding must be far below its slack.
+            let resolves_bound = |term: &crate::program::Term| {
+                let size = term.observed().map_or(0.0, |observed| observed.data.sum_of_squares().sqrt());
+                term.cost
+                    .bound()
+                    .is_none_or(|bound| settings.tolerance * bound.limit >= 20.0 * f64::from(f32::EPSILON) * size)
+            };
+            let is_projected = algorithm == Algorithm::DualAdm && settings.algorithm.is_none();
+            let is_worth_it = match is_projected {
+                true => program.terms.iter().all(resolves_bound),
+                false => algorithm == Algorithm::Admm && program.signal.space().len() >= LEAST_ENTRIES,
+            };
+            let suffices = is_worth_it
                 && settings.tolerance >= LEAST_TOLERANCE
                 && !program.logarithmic
                 && splitting.absorbed.contains(&false)
@@ -235,56 +271,4 @@ fn precision_for(
             if suffices { Precision::Single } else { Precision::Double }
         }
     }
-}
-
-fn memory_bytes(program: &Program, splitting: &Splitting, width: usize) -> usize {
-    let space = program.variable().space();
-    let point = space.len() + program.tight_synthesis().map_or(0, |synthesis| synthesis.coefficients.space().len());
-    if splitting.method == Method::OnColumns {
-        let matrix = crate::algorithm::Lasso::of(program).map_or(0, |lasso| lasso.matrix.stored_entries());
-        return 8 * (2 * matrix + 5 * point);
-    }
-    let fused_size = |term: &crate::program::Term| crate::fused::size(term).filter(|_| splitting.fuses());
-    let plain = || program.terms.iter().zip(&splitting.absorbed).filter(|(term, _)| fused_size(term).is_none());
-    let largest = plain().map(|(term, _)| term.cost.space.len()).fold(space.len(), usize::max);
-    let stages =
-        plain().map(|(term, _)| &term.stages).chain(program.tight_synthesis().map(|synthesis| &synthesis.analysis));
-    let of_chain = |stages: &Vec<crate::operator::Stage>| {
-        stages
-            .iter()
-            .enumerate()
-            .map(|(index, stage)| stage.bytes(width) + index.min(1) * width * stage.input.len())
-            .sum::<usize>()
-    };
-    let terms = plain()
-        .map(|(term, absorbed)| term.cost.bytes(width) + usize::from(!absorbed) * 2 * width * term.cost.space.len());
-    let linear_step = match splitting.method {
-        Method::OnColumns => 0,
-        Method::Spectral(_) | Method::Projection => 3 * width * space.len(),
-        Method::Iterative(_) => 8 * width * space.len(),
-        Method::None => {
-            width
-                * (5 * point
-                    + 3 * program
-                        .terms
-                        .iter()
-                        .filter(|term| !term.on_coefficients)
-                        .map(|term| term.cost.space.len())
-                        .sum::<usize>())
-        }
-        Method::LowRank => {
-            let matrix = splitting.grams.iter().find_map(|gram| gram.matrix.as_ref()).map(|factor| &factor.matrix);
-            matrix.map_or(0, |matrix| {
-                8 * matrix.rows.min(matrix.columns) * (4 * matrix.rows.min(matrix.columns) + matrix.columns)
-            }) + 2 * width * space.len()
-        }
-    };
-    // The iterate, the right side, the candidate and the best; two scratch vectors; the outputs.
-    4 * width * point
-        + 2 * width * largest
-        + 8 * point
-        + stages.map(of_chain).sum::<usize>()
-        + terms.sum::<usize>()
-        + width * program.terms.iter().filter_map(fused_size).sum::<usize>()
-        + linear_step
 }

@@ -13,7 +13,9 @@ use crate::operator::{CoilMaps, Stage};
 
 #[derive(Clone)]
 pub(crate) struct Program {
-    /// The signal, margins included.
+    /// The solution with its margins.
+    pub extended: Layout,
+    /// The same, and after it any padding, which no term depends on.
     pub signal: Layout,
     /// What the signal has before and after the solution on each spatial axis; empty where the boundary is known.
     pub margins: Vec<[usize; 2]>,
@@ -112,8 +114,12 @@ impl Program {
         self.limits.map(|limits| if self.logarithmic { limits.logarithm() } else { limits })
     }
 
+    pub fn is_padded(&self) -> bool {
+        self.signal != self.extended
+    }
+
     pub fn solution(&self) -> Layout {
-        let mut grid = self.signal.grid();
+        let mut grid = self.extended.grid();
         grid.iter_mut().zip(&self.margins).for_each(|(len, [before, after])| *len -= before + after);
         self.signal.with_grid(&grid)
     }

@@ -4,8 +4,9 @@ use resolvent_numerics::{Real, vector};
 
 use crate::cache::Precomputed;
 use crate::function::Limits;
+use crate::layout::Layout;
 use crate::model::Point;
-use crate::operator::{Chain, Gather};
+use crate::operator::Chain;
 use crate::program::Program;
 use crate::{Array, Precision};
 
@@ -17,7 +18,7 @@ pub(crate) struct Readout<'a> {
 
 impl Readout<'_> {
     pub fn solution<T: Real>(&self, point: &Point<T>) -> Array {
-        self.cropped(self.signal(vector::widened(&point.signal)))
+        self.cropped(self.signal(vector::widened(&point.signal)), &self.program.solution(), &self.program.margins)
     }
 
     pub fn outputs(&self, point: Point<f64>) -> Vec<(&'static str, Array)> {
@@ -29,14 +30,20 @@ impl Readout<'_> {
             )
         });
         let signal = self.signal(point.signal);
-        let extended = (!program.margins.is_empty()).then(|| ("extended", program.signal.export(signal.clone())));
+        let extended =
+            (!program.margins.is_empty()).then(|| ("extended", self.cropped(signal.clone(), &program.extended, &[])));
         let maps = program.estimated_coils.as_ref();
         let sensitivities =
             maps.map(|maps| ("sensitivities", maps.layout.export(maps.values(self.precomputed).to_vec())));
-        [Some(("solution", self.cropped(signal))), extended, coefficients, sensitivities]
-            .into_iter()
-            .flatten()
-            .collect()
+        [
+            Some(("solution", self.cropped(signal, &program.solution(), &program.margins))),
+            extended,
+            coefficients,
+            sensitivities,
+        ]
+        .into_iter()
+        .flatten()
+        .collect()
     }
 
     /// In the user's units and within the constraints.
@@ -62,14 +69,12 @@ impl Readout<'_> {
         signal
     }
 
-    fn cropped(&self, signal: Vec<f64>) -> Array {
-        let (program, solution) = (self.program, self.program.solution());
-        if program.margins.is_empty() {
-            return solution.export(signal);
+    /// The part of the signal that has this layout and lies between these margins.
+    fn cropped(&self, signal: Vec<f64>, part: &Layout, margins: &[[usize; 2]]) -> Array {
+        if *part == self.program.signal {
+            return part.export(signal);
         }
-        let crop = Gather::along_axes(&program.signal.grid(), &solution.grid(), |axis, index| {
-            Some(index + program.margins[axis][0])
-        });
-        solution.export(crop.gathered(&signal))
+        let corner: Vec<usize> = margins.iter().map(|margin| margin[0]).collect();
+        part.export(self.program.signal.space().crop(&signal, &corner, &part.grid()))
     }
 }

@@ -11,16 +11,16 @@ use crate::program::Program;
 impl<T: Real> Model<T> {
     /// The given start or a first guess, with its coefficients.
     pub fn start(&mut self, program: &Program, initial: Option<Initial>) -> Point<T> {
-        let mut point = self.zero_point();
+        let mut point = Point { signal: Vec::new(), coefficients: vec![T::ZERO; self.coefficient_len] };
         match initial {
             Some(Initial::Variable(given)) => return given.converted(),
             Some(Initial::Coefficients(coefficients)) => {
-                point.coefficients = vector::narrowed(&coefficients);
+                point = Point { signal: vec![T::ZERO; self.signal_len], coefficients: vector::narrowed(&coefficients) };
                 self.frame.iter_mut().for_each(|frame| frame.adjoint(&point.coefficients, &mut point.signal));
                 return point;
             }
             Some(Initial::Signal(signal)) => point.signal = vector::narrowed(&signal),
-            None if self.terms.is_empty() => {}
+            None if self.terms.is_empty() => point.signal = vec![T::ZERO; self.signal_len],
             None => point.signal = self.first_guess(program),
         }
         self.frame.iter_mut().for_each(|frame| frame.apply(&point.signal, &mut point.coefficients));
@@ -40,8 +40,11 @@ impl<T: Real> Model<T> {
             self.descend(&mut misfits, &direction, &mut guess);
         }
         direction.fill(T::ZERO);
-        for misfit in &misfits {
-            self.terms[misfit.term].map.add_adjoint(&misfit.residual, &mut direction, &mut self.scratch);
+        for (index, Misfit { term, residual, .. }) in misfits.iter().enumerate() {
+            match index {
+                0 => self.terms[*term].map.adjoint(residual, &mut direction),
+                _ => self.terms[*term].map.add_adjoint(residual, &mut direction, &mut self.scratch),
+            }
         }
         self.descend(&mut misfits, &direction, &mut guess);
         guess

@@ -3,7 +3,7 @@
 use std::f64::consts::PI;
 use std::sync::Arc;
 
-use resolvent_numerics::Complex;
+use resolvent_numerics::Real;
 use resolvent_numerics::fft::Frequencies;
 
 use crate::cache::Precomputed;
@@ -47,11 +47,14 @@ impl Symbol {
         }
     }
 
-    fn evaluate(&self, frequencies: &Frequencies, precomputed: &Precomputed) -> Vec<f64> {
+    fn evaluate<T: Real>(&self, frequencies: &Frequencies, precomputed: &Precomputed) -> Vec<f64> {
         let angle = |axis: usize, index: usize| 2.0 * PI * index as f64 / frequencies.grid[axis] as f64;
         let chord = |axis: usize, index: usize| (2.0 * (angle(axis, index) / 2.0).sin()).powi(2);
         match self {
-            Self::Kernel(kernel) => kernel.spectrum(frequencies, precomputed).iter().map(Complex::norm_sqr).collect(),
+            Self::Kernel(kernel) => {
+                let spectrum = kernel.spectrum::<T>(frequencies, precomputed);
+                spectrum.iter().map(|gain| gain.re.wide().powi(2) + gain.im.wide().powi(2)).collect()
+            }
             Self::Differences(spacing) => {
                 frequencies.tabulate(0.0, |axis, index| chord(axis, index) / spacing[axis].powi(2), |a, b| a + b)
             }
@@ -79,12 +82,16 @@ impl Symbol {
     }
 }
 
-/// The product of `symbols` at every frequency, for one channel or for each.
-pub(crate) fn eigenvalues(symbols: &[Symbol], frequencies: &Frequencies, precomputed: &Precomputed) -> Vec<f64> {
+/// The product of `symbols` at every frequency, for one channel or for each, from kernel spectra in precision `T`.
+pub(crate) fn eigenvalues<T: Real>(
+    symbols: &[Symbol],
+    frequencies: &Frequencies,
+    precomputed: &Precomputed,
+) -> Vec<f64> {
     if frequencies.real && !symbols.iter().all(Symbol::is_even) {
-        return seen_by_a_real_signal(symbols, frequencies, precomputed);
+        return seen_by_a_real_signal::<T>(symbols, frequencies, precomputed);
     }
-    let factors = symbols.iter().map(|symbol| symbol.evaluate(frequencies, precomputed));
+    let factors = symbols.iter().map(|symbol| symbol.evaluate::<T>(frequencies, precomputed));
     let product = factors.reduce(|a, b| {
         let (mut long, short) = if a.len() >= b.len() { (a, b) } else { (b, a) };
         long.iter_mut().zip(short.iter().cycle()).for_each(|(value, factor)| *value *= factor);
@@ -94,13 +101,13 @@ pub(crate) fn eigenvalues(symbols: &[Symbol], frequencies: &Frequencies, precomp
 }
 
 /// A real signal has the same power at `k` and `−k`, so it sees the mean of the two.
-fn seen_by_a_real_signal(symbols: &[Symbol], half: &Frequencies, precomputed: &Precomputed) -> Vec<f64> {
+fn seen_by_a_real_signal<T: Real>(symbols: &[Symbol], half: &Frequencies, precomputed: &Precomputed) -> Vec<f64> {
     let whole = Frequencies::new(&half.grid, false);
     let positions = whole.positions(|index, _| index);
     let (direct, mirrored) = (half.positions(|index, _| index), half.positions(|index, len| (len - index) % len));
     let mut on_grid = vec![0.0; positions.len()];
     let mut values = Vec::new();
-    for plane in eigenvalues(symbols, &whole, precomputed).chunks(positions.len()) {
+    for plane in eigenvalues::<T>(symbols, &whole, precomputed).chunks(positions.len()) {
         positions.iter().zip(plane).for_each(|(&at, &value)| on_grid[at] = value);
         values.extend(direct.iter().zip(&mirrored).map(|(&at, &opposite)| (on_grid[at] + on_grid[opposite]) / 2.0));
     }

@@ -60,6 +60,21 @@ impl<T: Real> FftPlan<T> {
         8 * size_of::<Complex<T>>() * self.frequencies.grid.iter().sum::<usize>()
     }
 
+    /// The frequencies that one task takes through the later axes.
+    fn run(&self) -> usize {
+        (GRAIN / 4 / self.slab).max(1) * self.slab
+    }
+
+    fn later_forward(&self, slabs: &mut [Complex<T>]) {
+        self.middle.iter().for_each(|(axis, stride)| columns::in_place::<T, false>(axis, slabs, *stride));
+        self.last_axis(slabs, 0);
+    }
+
+    fn later_inverse(&self, slabs: &mut [Complex<T>]) {
+        self.last_axis(slabs, 1);
+        self.middle.iter().for_each(|(axis, stride)| columns::in_place::<T, true>(axis, slabs, *stride));
+    }
+
     fn last_axis(&self, values: &mut [Complex<T>], direction: usize) {
         let plan = &self.last[direction];
         if plan.len() > 1 {
@@ -77,6 +92,9 @@ pub struct Fft<T> {
 
 /// Changes a run of the spectrum, given the index of its first frequency.
 pub type SpectrumPass<'a, T> = &'a (dyn Fn(usize, &mut [Complex<T>]) + Sync);
+
+/// The same, for matching runs of two spectra.
+pub type SpectraPass<'a, T> = &'a (dyn Fn(usize, &mut [Complex<T>], &mut [Complex<T>]) + Sync);
 
 impl<T: Real> Fft<T> {
     pub fn new(plan: Arc<FftPlan<T>>) -> Self {
@@ -102,6 +120,29 @@ impl<T: Real> Fft<T> {
         self.first_inverse(out);
     }
 
+    /// As [`Fft::filter`], while `partner`, of the same size, takes `second` there and back in place.
+    pub fn filter_both(
+        &mut self,
+        x: [&[T]; 2],
+        (partner, second): (&mut Self, [&mut [T]; 2]),
+        change: SpectraPass<'_, T>,
+        out: [&mut [T]; 2],
+    ) {
+        self.first_forward(x);
+        partner.first_forward([second[0], second[1]]);
+        let (plan, all) = (&*self.plan, 0..self.spectrum.len());
+        let work = |start: usize, own: &mut [Complex<T>], other: &mut [Complex<T>]| {
+            plan.later_forward(own);
+            plan.later_forward(other);
+            change(start, own, other);
+            plan.later_inverse(own);
+            plan.later_inverse(other);
+        };
+        parallel::row_pairs((&mut self.spectrum, 1), (&mut partner.spectrum, 1), all, plan.run(), &work, |(), ()| ());
+        self.first_inverse(out);
+        partner.first_inverse(second);
+    }
+
     fn first_forward(&mut self, x @ [real, imaginary]: [&[T]; 2]) {
         let spectrum = &mut self.spectrum;
         match &self.plan.first {
@@ -123,15 +164,13 @@ impl<T: Real> Fft<T> {
 
     fn later_axes(&mut self, forward: bool, change: SpectrumPass<'_, T>, inverse: bool) {
         let plan = &*self.plan;
-        parallel::chunks(&mut self.spectrum, (GRAIN / 4 / plan.slab).max(1) * plan.slab, &|start, slabs| {
+        parallel::chunks(&mut self.spectrum, plan.run(), &|start, slabs| {
             if forward {
-                plan.middle.iter().for_each(|(axis, stride)| columns::in_place::<T, false>(axis, slabs, *stride));
-                plan.last_axis(slabs, 0);
+                plan.later_forward(slabs);
             }
             change(start, slabs);
             if inverse {
-                plan.last_axis(slabs, 1);
-                plan.middle.iter().for_each(|(axis, stride)| columns::in_place::<T, true>(axis, slabs, *stride));
+                plan.later_inverse(slabs);
             }
         });
     }

@@ -105,7 +105,7 @@ impl<T: Real> Bcqp<T> {
         vector::update2(b, up, down, |_, up, down| up - down);
         vector::update2(b, up_shift, down_shift, move |b, up, down| half * (b + (up - down)));
         let (b, x, spare) = (&mut self.right_side, &mut self.difference, &mut self.candidate.signal);
-        self.linear.solve_point(&mut self.model, self.penalty / 2.0, b, x, spare);
+        self.linear.solve_point(&mut self.model, self.penalty / 2.0, (b, &mut []), x, spare);
     }
 }
 

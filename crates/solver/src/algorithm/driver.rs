@@ -207,8 +207,16 @@ impl<'a, T: Real> Driver<'a, T> {
         /// The error seldom falls faster than this power of the iteration count, early on.
         const FASTEST_DECAY: f64 = 3.5;
         let count = self.iteration - self.first;
-        let soonest = count as f64 * (shortfall.powf(1.0 / FASTEST_DECAY) - 1.0);
-        let longest = if shortfall <= 4.0 { (count / 12).max(4) } else { count };
+        // On a large problem a measurement costs more than the step that it might save.
+        let margin = if self.is_large { 0.1 * count as f64 * (shortfall - 1.0).clamp(0.2, 1.0).sqrt() } else { 0.0 };
+        let soonest = count as f64 * (shortfall.powf(1.0 / FASTEST_DECAY) - 1.0) + margin.min(2.0);
+        let longest = if shortfall <= 1.5 {
+            (count / 12).max(4)
+        } else if shortfall <= 4.0 {
+            (count / 12).max(if self.is_large { 8 } else { 4 })
+        } else {
+            count.max(if self.is_large { 3 } else { 1 })
+        };
         (soonest.ceil() as u64).min(longest).clamp(1, if self.is_large { 16 } else { 25 })
     }
 

@@ -44,6 +44,27 @@ struct Look {
     estimate: f64,
 }
 
+/// Notices a slope that has stopped falling. The iterate then drifts along a flat valley at a steady speed, and the
+/// distance that it has covered says nothing of the distance to go.
+#[derive(Default)]
+pub(super) struct Plateau {
+    /// Two earlier iterations with their slopes, latest first, an eighth of the run apart.
+    looks_back: [(u64, f64); 2],
+}
+
+impl Plateau {
+    /// Earlier, the penalty's changes move the slope more than progress does.
+    const FIRST_LOOK: u64 = 48;
+
+    pub fn holds(&mut self, iteration: u64, slope: f64) -> bool {
+        if iteration >= Self::FIRST_LOOK.max(self.looks_back[0].0 + iteration / 8) {
+            self.looks_back = [(iteration, slope), self.looks_back[0]];
+        }
+        let before = self.looks_back[1].1;
+        (PLATEAU * before..before / PLATEAU).contains(&slope)
+    }
+}
+
 /// The share of the forces that fails to cancel. A method that creeps covers no distance, but this stays near 1.
 pub(super) fn imbalance(slope: f64, force: f64) -> f64 {
     if slope > 0.0 { slope / force.max(slope) } else { 0.0 }

@@ -102,7 +102,7 @@ fn gain<T: Real>(model: &mut Model<T>, index: usize, Context { program, precompu
         * match &gram.pattern {
             Pattern::Uniform | Pattern::Projection(_) => 1.0,
             Pattern::Diagonal { values, .. } => vector::largest_magnitude(values),
-            Pattern::Circulant(symbols) => vector::largest_magnitude(&symbol::eigenvalues(
+            Pattern::Circulant(symbols) => vector::largest_magnitude(&symbol::eigenvalues::<T>(
                 symbols,
                 &program.variable().space().frequencies(),
                 precomputed,

@@ -53,6 +53,11 @@ impl<T: Real> Function<T> for Ball<T> {
         let misfit = self.misfit(v);
         if misfit > self.bound.limit {
             let t = if self.bound.limit == 0.0 { T::infinity() } else { T::of(self.multiplier(v, misfit)) };
+            if let Some(weight) = self.shared_weight {
+                let share = T::ONE / (T::ONE + t * T::of(weight));
+                let pull = move |v: T, y: T, w: T| if w > T::ZERO { y + share * (v - y) } else { v };
+                return vector::update2(z, &self.centre, &self.weights, pull);
+            }
             let pull = move |v: T, y: T, w: T| if w > T::ZERO { y + (v - y) / (T::ONE + t * w) } else { v };
             vector::update2(z, &self.centre, &self.weights, pull);
         }

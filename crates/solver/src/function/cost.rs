@@ -14,7 +14,7 @@ use super::radial::Radial;
 use super::separable::Blocked;
 use super::singular::Singular;
 use super::sublevel::Sublevel;
-use super::{Function, GroupSet, Limits};
+use super::{Edges, Function, GroupSet, Limits};
 use crate::array::Values;
 use crate::layout::Space;
 
@@ -38,7 +38,7 @@ pub(crate) enum Kind {
     Variation {
         weight: f64,
         isotropic: bool,
-        periodic: bool,
+        edges: Edges,
     },
     Groups(GroupSet),
     /// The sum, or the largest, of the singular values of a matrix with this many rows.
@@ -214,8 +214,8 @@ impl Cost {
                     LossKind::Exponential => terms.entrywise(Exponential),
                 }
             }
-            &Kind::Variation { weight, isotropic, periodic } => {
-                Box::new(Blocked(Radial::variation(space, weight, isotropic, periodic)))
+            Kind::Variation { weight, isotropic, edges } => {
+                Box::new(Blocked(Radial::variation(space, *weight, *isotropic, edges)))
             }
             Kind::Groups(groups) => Box::new(GroupSum::new(groups.clone(), space)),
             &Kind::Singular { rows, weight, largest } => Box::new(Singular::new(space, rows, weight, largest)),
@@ -241,7 +241,7 @@ impl Cost {
             Kind::Entrywise { data, weights, .. } => {
                 (usize::from(data.is_some()) + usize::from(weights.each.is_some())) * (width + 8) * len
             }
-            Kind::Variation { periodic, .. } => usize::from(!periodic) * len,
+            Kind::Variation { edges, .. } => usize::from(*edges != Edges::Periodic) * len,
             Kind::Groups(groups) => 4 * groups.members.len(),
             Kind::Singular { .. } | Kind::Covariance { .. } => 6 * 8 * len * self.space.parts,
             Kind::Ball { .. } => 2 * (width + 8) * len,

@@ -4,6 +4,7 @@ mod ball;
 mod cost;
 mod count;
 mod covariance;
+mod edges;
 mod entrywise;
 mod groups;
 mod limits;
@@ -16,6 +17,7 @@ mod sublevel;
 mod tests;
 
 pub(crate) use cost::{Bound, Cost, Kind, LossKind, Weights};
+pub(crate) use edges::Edges;
 pub(crate) use groups::GroupSet;
 pub(crate) use limits::Limits;
 use resolvent_numerics::{Real, parallel, simd, vector};

@@ -2,6 +2,7 @@
 
 use resolvent_numerics::{Real, vector};
 
+use super::Edges;
 use super::cost::Terms;
 use super::entrywise::mean_stiffness;
 use super::loss::{Absolute, Loss};
@@ -57,17 +58,16 @@ impl<T: Real, L: Loss> Radial<T, L> {
 }
 
 impl<T: Real> Radial<T, Absolute> {
-    /// `space` is a gradient's. Unless it is periodic, the difference that wraps round each axis is free.
-    pub fn variation(space: &Space, weight: f64, isotropic: bool, periodic: bool) -> Self {
-        let counted = if periodic {
+    /// `space` is a gradient's.
+    pub fn variation(space: &Space, weight: f64, isotropic: bool, edges: &Edges) -> Self {
+        let counted = if *edges == Edges::Periodic {
             PerEntry::uniform(true)
         } else {
-            let mut counted = vec![true; space.entries()];
+            let (mut counted, width) = (vec![false; space.entries()], space.grid[space.grid.len() - 1]);
             for (axis, layer) in counted.chunks_mut(space.entries() / space.grid.len()).enumerate() {
-                let stride: usize = space.grid[axis + 1..].iter().product();
-                layer
-                    .chunks_mut(space.grid[axis] * stride)
-                    .for_each(|slab| slab[(space.grid[axis] - 1) * stride..].fill(false));
+                for (line, flags) in layer.chunks_mut(width).enumerate() {
+                    flags[..edges.counted(&space.grid, line, axis)].fill(true);
+                }
             }
             PerEntry::each(counted)
         };

@@ -1,5 +1,5 @@
-//! The ℓ1 norm of an undecimated wavelet frame's details. The last axis's filters and their adjoints stay within a
-//! line, so a band is made, thresholded and taken back while that line is in cache.
+//! The ℓ1 norm of an undecimated wavelet frame's details. A line of each band is made along the last two axes,
+//! thresholded, and taken back along the last, all while that line is in cache.
 
 use resolvent_numerics::filter::AxisFilter;
 use resolvent_numerics::parallel::{self, GRAIN};
@@ -20,12 +20,11 @@ pub(super) struct Frame<T> {
     weight: f64,
     /// Of the last update.
     threshold: f64,
-    /// By level; then by the filters of the earlier axes; then by line; then by the last axis's filter.
+    /// By level; then by the filters of the earlier axes; then by line; then by the filters of the last two.
     v: Vec<T>,
     /// What each level but the first starts from, and then what it hands back.
     approximations: Vec<Vec<T>>,
-    spare: Vec<T>,
-    /// Two signals for each axis but the last.
+    /// Two signals for each axis but the last; the last two of them are interleaved by line.
     halves: Vec<T>,
 }
 
@@ -59,68 +58,78 @@ fn soft<T: Real>(v: T, threshold: T) -> T {
     v - v.raised_to(-threshold).lowered_to(threshold)
 }
 
+/// The signal that is filtered, and where the adjoint goes.
+struct Ends<'a, T> {
+    /// `None` if `out` holds it.
+    input: Option<&'a [T]>,
+    out: &'a mut [T],
+    adds: bool,
+}
+
+impl<'a, T> Ends<'a, T> {
+    fn in_place(out: &'a mut [T]) -> Self {
+        Self { input: None, out, adds: false }
+    }
+}
+
 impl Visit {
-    /// Filters `x` along these axes, visits the bands, and leaves their adjoint in `x`. `coarser` stands for the band that
-    /// is low along all, if that is among them. `start` is where `v` lies in the whole.
+    /// Filters along these axes, visits the bands, and takes their adjoint. `coarser` stands for the band that is low
+    /// along all, if that is among them. `start` is where `v` lies in the whole.
     fn bands<T: Real>(
         self,
         axes: &[Filters<T>],
-        x: &mut [T],
+        Ends { input, out, adds }: Ends<T>,
         coarser: Option<&[T]>,
         (start, v): (usize, &mut [T]),
         halves: &mut [T],
     ) -> Found {
-        let ([forward, back], later) = (&axes[0], &axes[1..]);
-        if later.is_empty() {
-            let record = v.len() / x.len() * self.width;
-            let work = |first: usize, x: &mut [T], v: &mut [T]| {
-                self.lines(
-                    &axes[0],
-                    x,
-                    coarser.map(|coarser| coarser.get(first * self.width..).unwrap_or_default()),
-                    (start + first * record, v),
-                )
-            };
-            let lines = 0..x.len() / self.width;
-            return parallel::row_pairs(
-                (x, self.width),
-                (v, record),
-                lines,
-                (GRAIN / self.width).max(1),
-                &work,
-                together,
-            );
-        }
+        let (x, [forward, back], later) = (input.unwrap_or(out), &axes[0], &axes[1..]);
         let (own, halves) = halves.split_at_mut(2 * x.len());
+        if let [last] = later {
+            let (lines, record) = (x.len() / self.width, v.len() / x.len() * self.width);
+            let work = |first: usize, own: &mut [T], v: &mut [T]| {
+                self.lines((forward, last), (x, first), coarser, (start + first * record, v), own)
+            };
+            let batch = (GRAIN / self.width).max(1);
+            let found = parallel::row_pairs((own, 2 * self.width), (v, record), 0..lines, batch, &work, together);
+            if self.only.is_none() {
+                AxisFilter::merge_lines(back, own, self.width, out, adds);
+            }
+            return found;
+        }
         let ((low, high), middle) = (own.split_at_mut(x.len()), v.len() - (x.len() << later.len()));
         let (low_v, high_v) = v.split_at_mut(middle);
         forward[0].apply(x, low);
-        let of_low = self.bands(later, low, coarser, (start, low_v), halves);
+        let of_low = self.bands(later, Ends::in_place(low), coarser, (start, low_v), halves);
         forward[1].apply(x, high);
-        let of_high = self.bands(later, high, None, (start + middle, high_v), halves);
+        let of_high = self.bands(later, Ends::in_place(high), None, (start + middle, high_v), halves);
         if self.only.is_none() {
-            AxisFilter::apply_sum(back.iter().zip([&*low, &*high]), x);
+            AxisFilter::accumulate(back.iter().zip([&*low, &*high]), out, adds);
         }
         together(of_low, of_high)
     }
 
-    /// An empty `coarser` is 0.
+    /// Fills `halves` with a low and a high line for each line from `first` on. An empty `coarser` is 0.
     fn lines<T: Real>(
         self,
-        [forward, back]: &Filters<T>,
-        x: &mut [T],
+        (across, [forward, back]): (&[AxisFilter<T>; 2], &Filters<T>),
+        (x, first): (&[T], usize),
         coarser: Option<&[T]>,
         (start, v): (usize, &mut [T]),
+        halves: &mut [T],
     ) -> Found {
         let width = self.width;
-        with_scratch(4 * width, |scratch| {
+        with_scratch(5 * width, |scratch| {
             simd(
                 #[inline(always)]
                 || {
+                    let (line, scratch) = scratch.split_at_mut(width);
                     let (images, kept) = scratch.split_at_mut(2 * width);
                     let (mut sums, mut figures, mut bands) =
                         (Sums::new(self.pass), [0.0_f64; 2], (start..).step_by(width).zip(v.chunks_exact_mut(width)));
-                    for (at, line) in x.chunks_exact_mut(width).enumerate() {
+                    for (index, half) in halves.chunks_exact_mut(width).enumerate() {
+                        let (at, coarser) = ((first + index / 2) * width, coarser.filter(|_| index % 2 == 0));
+                        across[index % 2].apply_across(x, at, line);
                         for (filter, image) in
                             forward.iter().zip(images.chunks_exact_mut(width)).skip(usize::from(coarser.is_some()))
                         {
@@ -129,11 +138,9 @@ impl Visit {
                             self.line(image, (start, v), kept, sums.as_mut(), &mut figures);
                         }
                         if self.only.is_none() {
-                            back[1].apply_line(&images[width..], line, false);
-                            if let Some(low) = coarser
-                                .map_or(Some(&images[..width]), |coarser| coarser.get(at * width..(at + 1) * width))
-                            {
-                                back[0].apply_line(low, line, true);
+                            back[1].apply_line(&images[width..], half, false);
+                            if let Some(low) = coarser.map_or(Some(&images[..width]), |low| low.get(at..at + width)) {
+                                back[0].apply_line(low, half, true);
                             }
                         }
                     }
@@ -209,50 +216,70 @@ impl<T: Real> Frame<T> {
             weight,
             v: zeros(bank.levels * ((1 << axes) - 1)),
             approximations: (1..bank.levels).map(|_| zeros(1)).collect(),
-            spare: zeros(1),
             halves: zeros(2 * (axes - 1)),
             threshold: 0.0,
         }
     }
 
-    /// Goes down for the approximations, then up through the details. The adjoint ends in `spare`.
-    fn visit(&mut self, x: &[T], pass: Pass, ratio: f64, only: Option<Figure>) -> Found {
+    /// Makes the approximation that the next level starts from.
+    fn approximate(&mut self, x: &[T], level: usize) {
+        let (finer, coarser) = self.approximations.split_at_mut(level);
+        let (mut input, mut spare) = (finer.last().map_or(x, Vec::as_slice), self.halves.chunks_exact_mut(x.len()));
+        let [earlier @ .., [[across, _], _], [[along, _], _]] = &self.levels[level][..] else { return };
+        for ([[low, _], _], out) in earlier.iter().zip(&mut spare) {
+            low.apply(input, out);
+            input = out;
+        }
+        let width = self.width;
+        parallel::chunks(&mut coarser[0], (GRAIN / width).max(1) * width, &|start, out| {
+            with_scratch(width, |line| {
+                simd(
+                    #[inline(always)]
+                    || {
+                        for (at, out) in (start..).step_by(width).zip(out.chunks_exact_mut(width)) {
+                            across.apply_across(input, at, line);
+                            along.apply_line(line, out, false);
+                        }
+                    },
+                )
+            })
+        });
+    }
+
+    /// Goes down for the approximations, then up through the details.
+    fn visit(&mut self, x: &[T], (pass, ratio): (Pass, f64), only: Option<Figure>, out: &mut [T], adds: bool) -> Found {
         let visit =
             Visit { pass, threshold_before: self.threshold, ratio, weight: self.weight, width: self.width, only };
-        for level in 0..self.approximations.len() {
-            let (finer, coarser) = self.approximations.split_at_mut(level);
-            self.levels[level][0][0][0].apply(finer.last().map_or(x, Vec::as_slice), &mut coarser[0]);
-            for [[low, _], _] in &self.levels[level][1..] {
-                low.apply(&coarser[0], &mut self.spare);
-                std::mem::swap(&mut coarser[0], &mut self.spare);
-            }
-        }
-        vector::copy(&mut self.spare, x);
+        (0..self.approximations.len()).for_each(|level| self.approximate(x, level));
         let (details, mut coarser, mut found) = (self.v.len() / self.levels.len(), &[][..], None);
-        let signals = self.approximations.iter_mut().rev().chain([&mut self.spare]);
+        let signals = self.approximations.iter_mut().rev().map(Vec::as_mut_slice).chain([out]);
         for (((level, axes), v), signal) in
             self.levels.iter().enumerate().zip(self.v.chunks_exact_mut(details)).rev().zip(signals)
         {
-            let here = visit.bands(axes, signal, Some(coarser), (level * details, v), &mut self.halves);
+            let ends = Ends { input: (level == 0).then_some(x), out: signal, adds: adds && level == 0 };
+            let here = visit.bands(axes, ends, Some(coarser), (level * details, v), &mut self.halves);
             (found, coarser) = (Some(found.map_or(here, |found| together(found, here))), signal);
         }
         found.unwrap_or_default()
+    }
+
+    fn figures(&mut self, x: &[T], penalty: f64, only: Figure) -> [f64; 2] {
+        self.visit(x, (Pass { relaxation: 0.0, penalty, depth: Depth::Nothing }, 1.0), Some(only), &mut [], false).1
     }
 }
 
 impl<T: Real> Fused<T> for Frame<T> {
     fn update(&mut self, x: &[T], pass: Pass, ratio: f64, out: &mut [T], adds: bool) -> Option<Tally> {
-        let (tally, _) = self.visit(x, pass, ratio, None);
+        let (tally, _) = self.visit(x, (pass, ratio), None, out, adds);
         self.threshold = self.weight / pass.penalty;
-        vector::update(out, &self.spare, move |out, adjoint| if adds { out + adjoint } else { adjoint });
         tally
     }
 
     fn value(&mut self, x: &[T]) -> f64 {
-        self.visit(x, Pass { relaxation: 0.0, penalty: 1.0, depth: Depth::Nothing }, 1.0, Some(Figure::Value)).1[1]
+        self.figures(x, 1.0, Figure::Value)[1]
     }
 
     fn dual(&mut self, x: &[T], penalty: f64) -> [f64; 2] {
-        self.visit(x, Pass { relaxation: 0.0, penalty, depth: Depth::Nothing }, 1.0, Some(Figure::Dual)).1
+        self.figures(x, penalty, Figure::Dual)
     }
 }

@@ -4,13 +4,14 @@
 //! memory. Here only `v` is stored.
 
 mod frame;
+mod grid;
 #[cfg(test)]
 mod tests;
 mod variation;
 
 use resolvent_numerics::Real;
 
-use crate::function::{Kind, LossKind, Weights};
+use crate::function::{Edges, Kind, LossKind, Weights};
 use crate::operator::{Action, Stage};
 use crate::program::Term;
 use crate::tally::{Pass, Tally};
@@ -28,7 +29,7 @@ pub(crate) trait Fused<T>: Send {
 }
 
 enum Recipe<'a> {
-    Variation(&'a Stage, &'a [f64], f64, bool),
+    Variation(&'a Stage, &'a [f64], f64, &'a Edges),
     Frame(&'a Stage, &'a crate::operator::WaveletBank, f64),
 }
 
@@ -38,8 +39,8 @@ fn recipe(term: &Term) -> Option<Recipe<'_>> {
         return None;
     }
     match (&stage.action, &term.cost.kind) {
-        (Action::Gradient(spacing), &Kind::Variation { weight, isotropic: true, periodic }) => {
-            Some(Recipe::Variation(stage, spacing, weight, periodic))
+        (Action::Gradient(spacing), Kind::Variation { weight, isotropic: true, edges }) => {
+            Some(Recipe::Variation(stage, spacing, *weight, edges))
         }
         (
             Action::Frame { bank, approximation: false },
@@ -54,15 +55,15 @@ pub(crate) fn size(term: &Term) -> Option<usize> {
     recipe(term).map(|recipe| match recipe {
         Recipe::Variation(stage, ..) => stage.output.len() + stage.input.pixels(),
         Recipe::Frame(stage, bank, _) => {
-            stage.output.len() + (bank.levels + 2 * stage.input.grid.len() - 1) * stage.input.len()
+            stage.output.len() + (bank.levels + 2 * stage.input.grid.len() - 3) * stage.input.len()
         }
     })
 }
 
 pub(crate) fn build<T: Real>(term: &Term) -> Option<Box<dyn Fused<T>>> {
     Some(match recipe(term)? {
-        Recipe::Variation(stage, spacing, weight, periodic) => {
-            Box::new(variation::Variation::new(&stage.input, spacing, weight, periodic))
+        Recipe::Variation(stage, spacing, weight, edges) => {
+            Box::new(variation::Variation::new(&stage.input, spacing, weight, edges))
         }
         Recipe::Frame(stage, bank, weight) => Box::new(frame::Frame::new(&stage.input, bank, weight)),
     })

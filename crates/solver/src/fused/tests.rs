@@ -69,7 +69,7 @@ proptest! {
                 }
 
                 let mut multiplier: Vec<f64> = image.iter().zip(&reflected).map(|(image, reflected)| penalty * image - reflected).collect();
-                if matches!(term.cost.kind, function::Kind::Variation { periodic: false, .. }) {
+                if matches!(term.cost.kind, function::Kind::Variation { edges: function::Edges::Within(_), .. }) {
                     map.unwrap_multiplier(&mut multiplier);
                 }
                 let [polar, pairing] = fused.dual(&x, penalty);

@@ -4,6 +4,8 @@ use resolvent_numerics::parallel::{self, GRAIN};
 use resolvent_numerics::{Real, simd, vector, with_scratch};
 
 use super::Fused;
+use super::grid::{Grid, add_squares};
+use crate::function::Edges;
 use crate::layout::Space;
 use crate::tally::{self, Depth, Pass, Sums, Tally};
 
@@ -14,148 +16,23 @@ pub(super) struct Variation<T> {
     state: Vec<T>,
 }
 
-/// The signal as planes of lines along the last axis.
-struct Grid<T> {
-    width: usize,
-    lines: usize,
-    planes: usize,
-    /// For each axis: its length, its stride in lines (0 for the last), and the inverse of its spacing.
-    axes: Vec<(usize, usize, T)>,
-    periodic: bool,
-}
-
-impl<T: Real> Grid<T> {
-    fn rows(&self) -> usize {
-        self.planes * self.axes.len()
-    }
-
-    /// The state of one line.
-    fn record(&self) -> usize {
-        (1 + self.rows()) * self.width
-    }
-
-    fn batch(&self) -> usize {
-        (2 * GRAIN / self.record()).max(1)
-    }
-
-    /// The line that is `steps` further along an axis, wrapping round.
-    #[inline(always)]
-    fn moved(&self, line: usize, axis: usize, steps: usize) -> usize {
-        let (len, stride, _) = self.axes[axis];
-        let index = line.checked_div(stride).map_or(0, |outer| outer % len);
-        line - index * stride + (if index + steps >= len { index + steps - len } else { index + steps }) * stride
-    }
-
-    /// How many of a line's differences along an axis are in the norm. The rest wrap round an edge, and are free.
-    #[inline(always)]
-    fn counted(&self, line: usize, axis: usize) -> usize {
-        match self.axes[axis].1 {
-            _ if self.periodic => self.width,
-            0 => self.width - 1,
-            _ if self.moved(line, axis, 1) <= line => 0,
-            _ => self.width,
-        }
-    }
-
-    /// For one row of `Hx`: the entries that it subtracts, those that follow them, and the inverse of the spacing. Along
-    /// the last axis the second is one short, and the line's first entry follows its last.
-    #[inline(always)]
-    fn neighbours<'a>(&self, x: &'a [T], line: usize, row: usize) -> (&'a [T], &'a [T], T) {
-        let (axis, plane) = (row % self.axes.len(), row / self.axes.len() * self.lines);
-        let (of_line, (_, stride, scale)) =
-            (|line: usize| &x[(plane + line) * self.width..][..self.width], self.axes[axis]);
-        (of_line(line), if stride == 0 { &of_line(line)[1..] } else { of_line(self.moved(line, axis, 1)) }, scale)
-    }
-
-    /// One row of `Hx`. Returns how many of its entries count.
-    #[inline(always)]
-    fn difference(&self, x: &[T], line: usize, row: usize, out: &mut [T]) -> usize {
-        let (here, next, scale) = self.neighbours(x, line, row);
-        out[self.width - 1] = scale * (here[0] - here[self.width - 1]);
-        for ((out, &here), &next) in out.iter_mut().zip(here).zip(next) {
-            *out = scale * (next - here);
-        }
-        self.counted(line, row % self.axes.len())
-    }
-
-    /// `v += α(Hx − z)` for one row, and its squares, with nothing stored between.
-    #[inline(always)]
-    fn move_row(&self, x: &[T], (line, row): (usize, usize), alpha: T, factors: &[T], v: &mut [T], squares: &mut [T]) {
-        let ((here, next, scale), counted) = (self.neighbours(x, line, row), self.counted(line, row % self.axes.len()));
-        let plain = counted.min(next.len());
-        for ((((v, square), &factor), &here), &next) in
-            v[..plain].iter_mut().zip(&mut *squares).zip(factors).zip(here).zip(next)
-        {
-            *v += alpha * (scale * (next - here) - factor * *v);
-            *square += *v * *v;
-        }
-        for at in plain..self.width {
-            let (difference, factor) = (
-                scale * (*next.get(at).unwrap_or(&here[0]) - here[at]),
-                if at < counted { factors[at] } else { T::ONE },
-            );
-            v[at] = v[at] + alpha * (difference - factor * v[at]);
-            squares[at] += if at < counted { v[at] * v[at] } else { T::ZERO };
-        }
-    }
-
-    /// One row of `scale·(2z − v)`.
-    #[inline(always)]
-    fn reflected(&self, state: &[T], line: usize, row: usize, scale: T, out: &mut [T]) {
-        let (record, counted) = (&state[line * self.record()..], self.counted(line, row % self.axes.len()));
-        let v = &record[(1 + row) * self.width..][..self.width];
-        for ((out, &v), &factor) in out[..counted].iter_mut().zip(v).zip(record) {
-            *out = scale * (factor + factor - T::ONE) * v;
-        }
-        out[counted..].iter_mut().zip(&v[counted..]).for_each(|(out, &v)| *out = scale * v);
-    }
-
-    /// The sum over a line of the norm of `Hx`.
-    #[inline(always)]
-    fn norms(&self, x: &[T], line: usize, image: &mut [T], squares: &mut [T]) -> f64 {
-        squares.fill(T::ZERO);
-        for row in 0..self.rows() {
-            let counted = self.difference(x, line, row, image);
-            add_squares(squares, &image[..counted]);
-        }
-        vector::sum_inline([squares], |[square]| square.sqrt().wide())
-    }
-}
-
-#[inline(always)]
-fn add_squares<T: Real>(squares: &mut [T], values: &[T]) {
-    for (square, &value) in squares.iter_mut().zip(values) {
-        *square += value * value;
-    }
-}
-
 /// `z` from its factors and one row of `v`.
 #[inline(always)]
 fn shrunk<T: Real>(factors: &[T], v: &[T], counted: usize, z: &mut [T]) {
-    for ((z, &v), &factor) in z[..counted].iter_mut().zip(v).zip(factors) {
+    for ((z, &v), &factor) in z.iter_mut().zip(v).zip(factors) {
         *z = factor * v;
     }
     z[counted..].iter_mut().zip(&v[counted..]).for_each(|(z, &v)| *z = v);
 }
 
 impl<T: Real> Variation<T> {
-    pub fn new(space: &Space, spacing: &[f64], weight: f64, periodic: bool) -> Self {
-        let (sizes, last) = (&space.grid, space.grid.len() - 1);
-        let axis = |axis: usize| {
-            (
-                sizes[axis],
-                if axis == last { 0 } else { sizes[axis + 1..last].iter().product() },
-                T::of(1.0 / spacing[axis]),
-            )
-        };
-        let (width, planes) = (sizes[last], space.parts * space.channels);
-        let grid =
-            Grid { width, lines: space.pixels() / width, planes, axes: (0..=last).map(axis).collect(), periodic };
+    pub fn new(space: &Space, spacing: &[f64], weight: f64, edges: &Edges) -> Self {
+        let grid = Grid::new(space, spacing, edges);
         Self { state: vec![T::ZERO; grid.lines * grid.record()], grid, weight }
     }
 
     fn advance(&mut self, x: &[T], pass: Pass, ratio: f64) -> Option<Tally> {
-        let (grid, weight, width, rows) = (&self.grid, self.weight, self.grid.width, self.grid.rows());
+        let (grid, weight, width, rows) = (&self.grid, self.weight, self.grid.width, self.grid.rows.len());
         let work = |first: usize, records: &mut [T], _: &mut [T]| {
             with_scratch((2 + 2 * rows) * width, |scratch| {
                 simd(
@@ -189,7 +66,7 @@ impl<T: Real> Variation<T> {
                             let Some(sums) = &mut sums else { continue };
                             for (row, (v, kept)) in v.chunks_exact(width).zip(kept.chunks_exact(2 * width)).enumerate()
                             {
-                                shrunk(factors, v, grid.counted(line, row % grid.axes.len()), z);
+                                shrunk(factors, v, grid.counted(line, row), z);
                                 sums.add((line * rows + row) * width, [&kept[..width], &kept[width..], z, v]);
                             }
                             if pass.depth >= Depth::Value {
@@ -224,34 +101,15 @@ impl<T: Real> Variation<T> {
                 simd(
                     #[inline(always)]
                     || {
-                        let (here, behind) = scratch.split_at_mut(width);
-                        for (at, out) in (start / width..).zip(out.chunks_exact_mut(width)) {
-                            let (line, first_row) = (at % grid.lines, at / grid.lines * grid.axes.len());
+                        let (mut line, mut plane) = (start / width % grid.lines, start / width / grid.lines);
+                        for out in out.chunks_exact_mut(width) {
                             if !adds {
                                 out.fill(T::ZERO);
                             }
-                            for (axis, &(len, stride, scale)) in grid.axes.iter().enumerate() {
-                                grid.reflected(state, line, first_row + axis, T::of(penalty) * scale, here);
-                                let wrapped = if stride == 0 {
-                                    out[0] += here[width - 1] - here[0];
-                                    1
-                                } else {
-                                    grid.reflected(
-                                        state,
-                                        grid.moved(line, axis, len - 1),
-                                        first_row + axis,
-                                        T::of(penalty) * scale,
-                                        behind,
-                                    );
-                                    0
-                                };
-                                let behind = if stride == 0 { &*here } else { &*behind };
-                                for ((out, &here), &behind) in
-                                    out[wrapped..].iter_mut().zip(&here[wrapped..]).zip(behind)
-                                {
-                                    *out += behind - here;
-                                }
+                            for row in plane * grid.axes.len()..(plane + 1) * grid.axes.len() {
+                                grid.add_adjoint(state, (line, row), T::of(penalty), out, scratch);
                             }
+                            (line, plane) = if line + 1 == grid.lines { (0, plane + 1) } else { (line + 1, plane) };
                         }
                     },
                 )
@@ -298,8 +156,8 @@ impl<T: Real> Fused<T> for Variation<T> {
                         let (mut largest, mut pairing) = (0.0_f64, 0.0);
                         for line in lines {
                             squares.fill(T::ZERO);
-                            for row in 0..grid.rows() {
-                                let (len, stride, _) = grid.axes[row % grid.axes.len()];
+                            for (row, &(_, axis)) in grid.rows.iter().enumerate() {
+                                let (len, stride, _) = grid.axes[axis];
                                 let edge = line
                                     .checked_div(stride)
                                     .map_or(line, |outer| line + (len - 1 - outer % len) * stride);

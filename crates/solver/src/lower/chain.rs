@@ -28,6 +28,9 @@ pub(super) struct Builder {
     pub kept: Option<Vec<f64>>,
     pub estimated_coils: Option<Arc<CoilMaps>>,
     pub warnings: Vec<Warning>,
+    /// The corner and the sizes of the part of the grid that the coming unknown boundary is to see. Cropping after its
+    /// convolution, not before, keeps the Gram matrix circulant.
+    pub window: Option<[Vec<usize>; 2]>,
     memory_limit: u64,
 }
 
@@ -119,7 +122,15 @@ fn nonzeros(path: &str, array: &Array, layout: &Layout) -> Result<Vec<f64>> {
 
 impl Builder {
     pub fn new(layout: Layout, memory_limit: u64) -> Self {
-        Self { stages: Vec::new(), layout, kept: None, estimated_coils: None, warnings: Vec::new(), memory_limit }
+        Self {
+            stages: Vec::new(),
+            layout,
+            kept: None,
+            estimated_coils: None,
+            warnings: Vec::new(),
+            window: None,
+            memory_limit,
+        }
     }
 
     pub fn push(&mut self, action: Action, output: Layout) -> Result<()> {

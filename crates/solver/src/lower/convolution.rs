@@ -54,7 +54,8 @@ pub(super) fn reach(convolution: &Convolution, axes: usize) -> Result<Vec<[usize
 }
 
 pub(super) fn add(builder: &mut Builder, convolution: &Convolution) -> Result<()> {
-    let grid = builder.grid("a convolution")?;
+    let whole = builder.grid("a convolution")?;
+    let [corner, grid] = builder.window.take().unwrap_or_else(|| [vec![0; whole.len()], whole]);
     let reach = reach(convolution, grid.len())?;
     let kernel =
         Kernel { values: normalised(convolution, &mut builder.warnings), centre: convolution.centre_indices() };
@@ -86,7 +87,7 @@ pub(super) fn add(builder: &mut Builder, convolution: &Convolution) -> Result<()
         }
     }
     builder.push_in_place(Action::Convolution(kernel))?;
-    builder.regrid(&output, |axis, index| Some(index + reach[axis][0]))
+    builder.regrid(&output, |axis, index| Some(corner[axis] + reach[axis][0] + index))
 }
 
 fn normalised(convolution: &Convolution, warnings: &mut Vec<Warning>) -> Array {

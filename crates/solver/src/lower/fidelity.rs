@@ -5,7 +5,7 @@ use std::sync::Arc;
 use resolvent_numerics::vector;
 
 use super::chain::{Builder, Output};
-use super::shape;
+use super::{padding, shape};
 use crate::array::Values;
 use crate::error::{Error, Result, check_not_negative, check_positive, check_weights};
 use crate::function::{Bound, Cost, Kind, LossKind, Weights};
@@ -69,8 +69,16 @@ fn chain_of(program: &Program, observation: &Observation) -> Result<Builder> {
     // Another observation's kernel may reach further than this one's.
     let solution = program.solution();
     let own = shape::margins(operators, solution.grid().len(), "")?;
-    let skipped = |axis: usize| program.margins[axis][0] - own.get(axis).map_or(0, |margin| margin[0]);
-    builder.regrid(&shape::extended(&solution, &own)?.grid(), |axis, index| Some(index + skipped(axis)))?;
+    let skipped = |axis: usize| {
+        let before = |margins: &[[usize; 2]]| margins.get(axis).map_or(0, |margin| margin[0]);
+        before(&program.margins) - before(&own)
+    };
+    let seen = shape::extended(&solution, &own)?.grid();
+    if padding::starts_with_unknown_boundary(operators) {
+        builder.window = Some([(0..seen.len()).map(skipped).collect(), seen]);
+    } else {
+        builder.regrid(&seen, |axis, index| Some(index + skipped(axis)))?;
+    }
     for (index, operator) in operators.iter().enumerate() {
         let later = || operators[index + 1..].iter();
         let is_mask = |operator: &Operator| matches!(operator, Operator::Identity | Operator::Mask(_));

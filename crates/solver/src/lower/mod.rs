@@ -5,6 +5,7 @@ mod constraints;
 mod convolution;
 mod fidelity;
 mod groups;
+mod padding;
 mod regulariser;
 mod shape;
 mod transform;
@@ -28,11 +29,13 @@ const LEAST_PER_UNKNOWN: u64 = 40;
 
 pub(crate) fn lower(problem: &Problem, memory_limit: u64) -> Result<Program> {
     check_combination(problem)?;
-    let (signal, margins) = shape::signal(problem, is_complex(problem)?)?;
+    let (extended, margins) = shape::signal(problem, is_complex(problem)?)?;
+    let signal = padding::signal(problem, &extended);
     signal.check_memory(LEAST_PER_UNKNOWN, memory_limit)?;
     let has =
         |wanted: fn(&Fidelity) -> bool| problem.observations.iter().any(|observation| wanted(&observation.fidelity));
     let mut program = Program {
+        extended,
         signal,
         margins,
         terms: Vec::new(),
@@ -185,7 +188,7 @@ pub(crate) enum Initial {
 pub(crate) fn initial(array: &Array, program: &Program) -> Result<Initial> {
     const PATH: &str = "/solver/initial";
     check_finite(PATH, array)?;
-    let is_signal = [&program.signal.shape, &program.solution().shape].iter().any(|shape| *shape == array.shape());
+    let is_signal = [&program.extended.shape, &program.solution().shape].iter().any(|shape| *shape == array.shape());
     match &program.synthesis {
         Some(synthesis) if synthesis.coefficients.shape == array.shape() && !(is_signal && synthesis.tight) => {
             let values = synthesis.coefficients.import_parts(array);
@@ -201,8 +204,13 @@ pub(crate) fn initial(array: &Array, program: &Program) -> Result<Initial> {
         _ => {}
     }
     let parts = array.views().take(program.signal.space().parts);
-    let parts = parts.map(|part| spread_over_margins(PATH, part, &program.signal, &program.margins));
+    let parts = parts.map(|part| spread_over_margins(PATH, part, &program.extended, &program.margins));
     let mut signal = parts.collect::<Result<Vec<_>>>()?.concat();
+    if program.is_padded() {
+        let image = program.extended.grid();
+        let nearest = |axis: usize, index: usize| Some(index.min(image[axis] - 1));
+        signal = Gather::along_axes(&image, &program.signal.grid(), nearest).gathered(&signal);
+    }
     signal.resize(program.signal.space().len(), 0.0);
     if program.logarithmic {
         if signal.iter().any(|&value| value <= 0.0) {
@@ -243,6 +251,11 @@ pub(crate) fn chain_alone(operators: &[Operator], solution: Option<(&[usize], Op
         let unpadded =
             |stage: &Stage| Stage { action: stage.action.clone(), input: layout.space(), output: layout.space() };
         stages.extend(builder.stages.iter().filter(is_padded).map(unpadded));
+        if padding::starts_with_unknown_boundary(operators) {
+            let space = padding::padded(&shape::extended(&layout, &margins)?).space();
+            let blur = builder.stages.iter().find(|stage| matches!(stage.action, Action::Convolution(_)));
+            stages.extend(blur.map(|blur| Stage { action: blur.action.clone(), input: space.clone(), output: space }));
+        }
         stages.extend(builder.stages);
     }
     Ok(stages)

@@ -7,7 +7,7 @@ use resolvent_numerics::vector;
 use super::chain::{Builder, per_axis};
 use super::{groups, spread_over_margins, transform};
 use crate::error::{Error, Result, check_not_negative, check_positive, check_weights};
-use crate::function::{Cost, Kind, LossKind, Weights};
+use crate::function::{Cost, Edges, Kind, LossKind, Weights};
 use crate::operator::Action;
 use crate::program::{Program, Role, Synthesis, Term};
 use crate::{Form, Norm, Regulariser, TotalVariation, Transform};
@@ -20,7 +20,7 @@ pub(super) fn add(program: &mut Program, regulariser: &Regulariser) -> Result<()
         Norm::L1 => entrywise(LossKind::Absolute, regulariser, program, &mut builder)?,
         Norm::Ridge => entrywise(LossKind::Squared, regulariser, program, &mut builder)?,
         Norm::L0 => entrywise(LossKind::Count, regulariser, program, &mut builder)?,
-        Norm::TotalVariation(variation) => total_variation(variation, weight, &mut builder)?,
+        Norm::TotalVariation(variation) => total_variation(variation, weight, program, &mut builder)?,
         Norm::Linf => groups::whole(weight, &builder.layout),
         Norm::Group(group) => groups::sum(group, regulariser, &mut builder)?,
         Norm::Nuclear => singular(weight, false, &builder)?,
@@ -78,12 +78,13 @@ fn entrywise(loss: LossKind, regulariser: &Regulariser, program: &Program, build
     Ok(Kind::entrywise(loss, None, Weights { scale: regulariser.weight, each: each.map(Arc::new) }))
 }
 
-fn total_variation(variation: &TotalVariation, weight: f64, builder: &mut Builder) -> Result<Kind> {
+fn total_variation(variation: &TotalVariation, weight: f64, program: &Program, builder: &mut Builder) -> Result<Kind> {
     let axes = builder.grid("`tv`")?.len();
     let spacing = per_axis("/spacing", &variation.spacing, axes)?;
     spacing.iter().try_for_each(|&step| check_positive("/spacing", step).map(drop))?;
     builder.push(Action::Gradient(spacing), builder.layout.stacked(axes))?;
-    Ok(Kind::Variation { weight, isotropic: variation.isotropic, periodic: variation.periodic })
+    let edges = if variation.periodic { Edges::Periodic } else { Edges::Within(program.extended.grid()) };
+    Ok(Kind::Variation { weight, isotropic: variation.isotropic, edges })
 }
 
 fn singular(weight: f64, largest: bool, builder: &Builder) -> Result<Kind> {

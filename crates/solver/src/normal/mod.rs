@@ -25,6 +25,10 @@ trait Inverse<T>: Send {
     /// Keeps the constant part of the right side. It is far larger than the rest, whose digits it would swallow.
     fn set_offset(&mut self, offset: Vec<T>);
     fn solve(&mut self, b: &[T], x: &mut [T]);
+    /// With `H*·filtered` added to `b`, for the convolution `H` that shares the transforms; `filtered` then gets `Hx`.
+    fn solve_filtered(&mut self, b: &[T], _filtered: &mut [T], x: &mut [T]) {
+        self.solve(b, x);
+    }
     /// The mean eigenvalue of the inverse.
     fn mean(&self) -> f64;
 }
@@ -56,10 +60,14 @@ impl<T: Real> LinearStep<T> {
             }
             Method::Projection => Box::new(Projection::new(program, splitting, precomputed)),
             Method::Spectral(basis) | Method::Iterative(basis) => {
-                Box::new(Spectral::new(grams, basis, &space, precomputed)?)
+                let mut spectral = Spectral::new(grams, basis, &space, precomputed)?;
+                if let Some((_, kernel)) = splitting.shared_filter(program) {
+                    spectral.share_transforms(kernel, precomputed);
+                }
+                Box::new(spectral)
             }
         };
-        let offset = parallel::with_threads(threads, || model.absorbed_offset());
+        let offset = parallel::with_threads(threads, || model.absorbed_offset(program));
         let offset_norm = offset.as_deref().map_or(0.0, vector::norm);
         let mut iterative = None;
         if let Method::Iterative(_) = splitting.method {
@@ -93,12 +101,13 @@ impl<T: Real> LinearStep<T> {
     }
 
     /// In a synthesis, whose coefficients have this `penalty`, `T*T = I` turns the step on them into one on the signal
-    /// (Woodbury's identity). That overwrites `b`'s signal and `spare`.
+    /// (Woodbury's identity). That overwrites `b`'s signal and `spare`. `filtered` is empty unless a convolution shares
+    /// the transforms.
     pub fn solve_point(
         &mut self,
         model: &mut Model<T>,
         penalty: f64,
-        b: &mut Point<T>,
+        (b, filtered): (&mut Point<T>, &mut [T]),
         x: &mut Point<T>,
         spare: &mut [T],
     ) {
@@ -106,7 +115,12 @@ impl<T: Real> LinearStep<T> {
             frame.adjoint(&b.coefficients, spare);
             vector::add_scaled(&mut b.signal, 1.0, spare);
         }
-        self.solve(model, &b.signal, &mut x.signal);
+        if filtered.is_empty() {
+            self.solve(model, &b.signal, &mut x.signal);
+        } else {
+            model.implied_calls += self.calls_per_solve + 2;
+            self.inverse.solve_filtered(&b.signal, filtered, &mut x.signal);
+        }
         if let Some(frame) = &mut model.frame {
             let step = T::of(1.0 / penalty);
             vector::update(spare, &x.signal, move |b, x| x - step * b);

@@ -1,14 +1,17 @@
 //! Gram matrices that are diagonal in one basis: pixels or frequencies, after a rotation of the channels.
 
+use std::sync::Arc;
+
 use resolvent_numerics::dense::{self, Product};
 use resolvent_numerics::fft::Fft;
 use resolvent_numerics::{Complex, Real, simd, vector};
 
 use super::Inverse;
-use crate::cache::Precomputed;
+use crate::cache::{Precomputed, SharedFft};
 use crate::error::{Error, Result};
 use crate::gram::{Gram, Pattern};
 use crate::layout::Space;
+use crate::operator::Kernel;
 use crate::plan::Basis;
 use crate::symbol::{self, Symbol};
 
@@ -20,7 +23,9 @@ const NEGLIGIBLE: f64 = 1e-15;
 pub(super) struct Spectral<T> {
     space: Space,
     terms: Vec<Eigenvalues<T>>,
-    fft: Option<Fft<T>>,
+    fft: Option<SharedFft<T>>,
+    /// The transfer function of a split convolution that shares the transforms, and a second FFT for it.
+    filter: Option<(Arc<Vec<Complex<T>>>, Fft<T>)>,
     rotation: Option<Rotation<T>>,
     /// The eigenvalues in one channel.
     plane: usize,
@@ -51,8 +56,8 @@ impl<T: Real> Spectral<T> {
         let vectors = basis.rotated.then(|| channel_eigenvectors(&grams, space.channels, precomputed)).transpose()?;
         let terms: Vec<_> =
             grams.iter().map(|gram| Eigenvalues::new(gram, vectors.as_deref(), space, precomputed)).collect();
-        let fft = basis.fourier.then(|| precomputed.fft(space.frequencies()));
-        let plane = fft.as_ref().map_or(space.pixels(), |fft| fft.spectrum.len());
+        let fft = basis.fourier.then(|| precomputed.shared_fft(space.frequencies()));
+        let plane = if basis.fourier { space.frequencies().count() } else { space.pixels() };
         let per_channel = basis.rotated || terms.iter().any(|term| term.pattern.len() > plane);
         let zeros = |len: usize| vec![T::ZERO; len];
         let rotation = vectors.map(|vectors| Rotation {
@@ -61,7 +66,12 @@ impl<T: Real> Spectral<T> {
             solved: zeros(space.len()),
         });
         let inverse = zeros(if per_channel { space.channels * plane } else { plane });
-        Ok(Self { space: space.clone(), terms, fft, rotation, plane, inverse, offset: Vec::new() })
+        Ok(Self { space: space.clone(), terms, fft, filter: None, rotation, plane, inverse, offset: Vec::new() })
+    }
+
+    pub fn share_transforms(&mut self, kernel: &Kernel, precomputed: &Precomputed) {
+        let frequencies = self.space.frequencies();
+        self.filter = Some((kernel.spectrum(&frequencies, precomputed), precomputed.fft(frequencies)));
     }
 
     /// What a transform and its inverse multiply by.
@@ -71,7 +81,7 @@ impl<T: Real> Spectral<T> {
 
     fn divide(&mut self, b: &[T], x: &mut [T]) {
         let mut inverses = self.inverse.chunks(self.plane).cycle();
-        let Some(fft) = &mut self.fft else {
+        let Some(mut fft) = self.fft.as_ref().map(SharedFft::lock) else {
             let mut offsets = self.offset.chunks(self.plane);
             for ((b, x), inverse) in b.chunks(self.plane).zip(x.chunks_mut(self.plane)).zip(inverses) {
                 vector::update2(x, b, inverse, |_, b, inverse| b * inverse);
@@ -131,7 +141,7 @@ impl<T: Real> Eigenvalues<T> {
         let pattern = match &gram.pattern {
             Pattern::Diagonal { values, .. } => vector::narrowed(values),
             Pattern::Circulant(symbols) => {
-                let mut values = symbol::eigenvalues(symbols, &space.frequencies(), precomputed);
+                let mut values = symbol::eigenvalues::<T>(symbols, &space.frequencies(), precomputed);
                 if symbols.iter().any(|symbol| matches!(symbol, Symbol::Kernel(_))) {
                     drop_negligible(&mut values, NEGLIGIBLE);
                 }
@@ -171,7 +181,7 @@ impl<T: Real> Inverse<T> for Spectral<T> {
             Rotation::turn(&rotation.vectors, &self.space, false, &offset, &mut rotation.rotated);
             std::mem::swap(&mut offset, &mut rotation.rotated);
         }
-        let Some(fft) = &mut self.fft else { return self.offset = offset };
+        let Some(mut fft) = self.fft.as_ref().map(SharedFft::lock) else { return self.offset = offset };
         for channel in 0..self.space.channels {
             fft.forward(self.space.planes(&offset, channel));
             self.offset.extend_from_slice(bytemuck::cast_slice(&fft.spectrum));
@@ -184,6 +194,32 @@ impl<T: Real> Inverse<T> for Spectral<T> {
         self.divide(&rotation.rotated, &mut rotation.solved);
         Rotation::turn(&rotation.vectors, &self.space, true, &rotation.solved, x);
         self.rotation = Some(rotation);
+    }
+
+    fn solve_filtered(&mut self, b: &[T], filtered: &mut [T], x: &mut [T]) {
+        let (Some(fft), Some((gains, partner))) = (&self.fft, &mut self.filter) else { return self.solve(b, x) };
+        let (mut inverses, space) = (self.inverse.chunks(self.plane).cycle(), &self.space);
+        let mut offsets = bytemuck::cast_slice::<T, Complex<T>>(&self.offset).chunks(self.plane);
+        for channel in 0..space.channels {
+            let (inverse, offset) = (inverses.next().unwrap_or_default(), offsets.next().unwrap_or_default());
+            let divide = |start: usize, x: &mut [Complex<T>], filtered: &mut [Complex<T>]| {
+                simd(
+                    #[inline(always)]
+                    || {
+                        for (x, &offset) in x.iter_mut().zip(offset.get(start..).unwrap_or_default()) {
+                            *x += offset;
+                        }
+                        let factors = gains[start..].iter().zip(&inverse[start..]);
+                        for ((x, filtered), (gain, &inverse)) in x.iter_mut().zip(filtered).zip(factors) {
+                            *x = (*x + gain.conj() * *filtered) * inverse;
+                            *filtered = gain * *x;
+                        }
+                    },
+                )
+            };
+            let second = (&mut *partner, space.planes_mut(filtered, channel));
+            fft.lock().filter_both(space.planes(b, channel), second, &divide, space.planes_mut(x, channel));
+        }
     }
 
     fn mean(&self) -> f64 {

@@ -21,7 +21,7 @@ proptest! {
             let splitting = Splitting::choose(&program);
             let unfused = Splitting { method: Method::None, ..splitting.clone() };
             let model = || Model::<f64>::new(&program, &unfused, &precomputed);
-            let (mut model, offset) = (model(), model().absorbed_offset());
+            let (mut model, offset) = (model(), model().absorbed_offset(&program));
             let mut step = LinearStep::new(&program, &splitting, &mut model, &precomputed, 1).unwrap();
             let weights: Vec<f64> = splitting.absorbed.iter().map(|&absorbed| if absorbed { 1.0 } else { 1.2 + random.number() }).collect();
             step.reweigh(weights.iter().copied().enumerate());
@@ -34,6 +34,14 @@ proptest! {
             (0..if is_exact { 1 } else { 30 }).for_each(|_| step.solve(&mut model, &b, &mut x));
             model.apply_normal(&weights, &x, &mut reached);
             prop_assert!(vector::distance(&reached, &wanted) <= 1e-9 * vector::norm(&wanted), "{name} by {:?}", splitting.method);
+
+            let Some((term, _)) = splitting.shared_filter(&program) else { continue };
+            let (mut filtered, mut shared) = (random.vector(x.len()), vec![0.0; x.len()]);
+            model.terms[term].map.adjoint(&filtered, &mut reached);
+            vector::add_scaled(&mut b, -1.0, &reached);
+            step.inverse.solve_filtered(&b, &mut filtered, &mut shared);
+            model.terms[term].map.apply(&x, &mut reached);
+            prop_assert!(vector::distance(&shared, &x) + vector::distance(&filtered, &reached) <= 1e-9 * vector::norm(&x), "{name}");
         }
     }
 }

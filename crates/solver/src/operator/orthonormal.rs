@@ -52,6 +52,16 @@ fn double_butterflies<T: Real>(values: &mut [T], span: usize) {
     }
 }
 
+/// One level within a run of 16, as a shuffle and a multiply-add.
+#[inline(always)]
+fn within_run<T: Real, const SPAN: usize>(run: [T; 16]) -> [T; 16] {
+    let mut out = run;
+    for (at, out) in out.iter_mut().enumerate() {
+        *out = run[at ^ SPAN] + run[at] * if at & SPAN == 0 { T::ONE } else { -T::ONE };
+    }
+    out
+}
+
 impl<T: Real> LinearMap<T> for Hadamard {
     fn apply(&mut self, x: &[T], out: &mut [T]) {
         let (scale, levels) = (T::of((self.0 as f64).sqrt().recip()), self.0.ilog2());
@@ -59,12 +69,17 @@ impl<T: Real> LinearMap<T> for Hadamard {
         simd(
             #[inline(always)]
             || {
-                for level in (0..levels / 2).map(|pair| 2 * pair) {
+                let done = if levels >= 4 { 4 } else { 0 };
+                if done > 0 {
+                    for run in out.as_chunks_mut().0 {
+                        *run = within_run::<T, 8>(within_run::<T, 4>(within_run::<T, 2>(within_run::<T, 1>(*run))));
+                    }
+                }
+                for level in (done / 2..levels / 2).map(|pair| 2 * pair) {
                     // Short spans are spelt out so that their loops unroll.
                     match 1 << level {
-                        1 => double_butterflies(out, 1),
-                        4 => double_butterflies(out, 4),
                         16 => double_butterflies(out, 16),
+                        64 => double_butterflies(out, 64),
                         span => double_butterflies(out, span),
                     }
                 }

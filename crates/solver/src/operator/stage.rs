@@ -115,7 +115,9 @@ impl Stage {
                 crate::algorithm::Lasso::precompute(&factor.matrix, precomputed);
                 factor.matrix.row_space(precomputed);
             }
-            Action::Fourier { .. } => drop((self.build::<f32>(precomputed), self.build::<f64>(precomputed))),
+            Action::Fourier { .. } | Action::Convolution(_) => {
+                drop((self.build::<f32>(precomputed), self.build::<f64>(precomputed)))
+            }
             _ => drop(self.build::<f64>(precomputed)),
         }
     }
@@ -137,7 +139,7 @@ impl Stage {
             Action::Gather(gather) => 4 * gather.sources.len(),
             Action::Matrix(factor) if factor.matrix.is_sparse() => 2 * (4 + width) * factor.matrix.stored_entries(),
             Action::Matrix(factor) => width * factor.matrix.stored_entries(),
-            Action::Convolution(_) => (2 * width + 8) * plane,
+            Action::Convolution(_) => 2 * width * plane,
             Action::Fourier { .. } => (2 * width + 4) * plane,
             Action::Coils(_) => (width + 8) * self.output.len(),
             Action::Radon(_) => 5 * width * plane,

@@ -14,7 +14,7 @@ mod split;
 use resolvent_numerics::{Real, parallel, vector};
 use split::{RightSide, Split};
 
-use super::judge::{hidden_by_conditioning, imbalance};
+use super::judge::{Plateau, hidden_by_conditioning, imbalance};
 use super::{Context, Iteration, Measurement};
 use crate::error::Result;
 use crate::model::{Evaluation, Model, Point};
@@ -36,12 +36,19 @@ pub(crate) struct Admm<T> {
     x: Point<T>,
     /// `Σ ρH*(2z − v)`
     right_side: Point<T>,
+    /// Empty until one differs from `x`.
     candidate: Point<T>,
+    proposes_x: bool,
     /// The split whose `z` is a better answer than `x`, having the exact zeros or rank that `x` only nears.
     sharp_split: Option<usize>,
     signal_trail: Trail,
+    plateau: Plateau,
     relaxation: f64,
     adapts: bool,
+    has_new_penalties: bool,
+    /// Whether new penalties wait for the next update, which on a large problem saves a pass. The linear step between
+    /// still has the old ones, so that step is never a measured one.
+    defers_penalties: bool,
     has_bounds: bool,
     has_conjugates: bool,
     /// Whether no term is ever negative.
@@ -71,11 +78,17 @@ impl<T: Real> Admm<T> {
             sharp_split: sharp_split(program, &splits),
             signal_trail: Trail::starting_at(Sketch::of_vector(&start.signal)),
             right_side,
-            candidate: model.zero_point(),
-            has_conjugates: program.terms.iter().all(|term| term.cost.may_have_conjugate()),
+            candidate: if model.frame.is_some() { model.zero_point() } else { Point::default() },
+            proposes_x: true,
+            plateau: Plateau::default(),
+            has_conjugates: program.terms.iter().all(|term| term.cost.may_have_conjugate()) && !program.is_padded(),
             is_nonnegative: !program.symmetric,
             curvature: split::fidelity_curvature(&model, &splits, splitting),
             adapts: settings.penalty.is_none(),
+            has_new_penalties: false,
+            defers_penalties: is_convex
+                && model.signal_len >= MANY_UNKNOWNS
+                && !splits.iter().any(|split| split.is_bound),
             has_bounds: program.terms.iter().any(|term| term.cost.bound().is_some()) || program.varies_coefficients(),
             steps: 0,
             absorbed_gain: splitting
@@ -105,7 +118,10 @@ impl<T: Real> Admm<T> {
         let on_coefficients = self.splits.iter().find(|split| self.model.terms[split.term].on_coefficients);
         // The candidate is rebuilt before it is next read, so it can serve as scratch.
         let (penalty, spare) = (on_coefficients.map_or(0.0, |split| split.penalty), &mut self.candidate.signal);
-        self.linear.solve_point(&mut self.model, penalty, &mut self.right_side, &mut self.x, spare);
+        let filtered =
+            self.splits.iter_mut().map(|split| &mut split.filtered[..]).find(|filtered| !filtered.is_empty());
+        let right_side = (&mut self.right_side, filtered.unwrap_or_default());
+        self.linear.solve_point(&mut self.model, penalty, right_side, &mut self.x, spare);
     }
 
     fn update_splits(&mut self, relaxation: f64, depth: Depth) {
@@ -114,9 +130,15 @@ impl<T: Real> Admm<T> {
         if !right.is_started {
             self.right_side.signal.fill(T::ZERO);
         }
+        if std::mem::take(&mut self.has_new_penalties) {
+            self.linear.reweigh(self.splits.iter().map(|split| (split.term, split.penalty)));
+        }
     }
 
     fn iterate(&mut self, depth: Depth) {
+        if depth > Depth::Nothing {
+            self.apply_penalties();
+        }
         self.steps += 1;
         self.linear_step();
         self.update_splits(self.relaxation, depth);
@@ -147,14 +169,21 @@ impl<T: Real> Admm<T> {
         for split in self.splits.iter_mut().filter(|split| changed && split.is_bound && others > 0.0) {
             split.penalty = split.penalty.min(T::ROUNDING.powf(-0.55) * others / split.gain);
         }
-        if changed {
-            self.linear.reweigh(self.splits.iter().map(|split| (split.term, split.penalty)));
-            self.update_splits(0.0, Depth::Nothing);
+        self.has_new_penalties = changed;
+        if !self.defers_penalties {
+            self.apply_penalties();
         }
         if closes_window {
             self.window_end = next_window_end(self.steps);
             self.signal_trail.close_window();
             self.splits.iter_mut().for_each(Split::close_window);
+        }
+    }
+
+    /// Takes any new penalties into the splits and the linear step, in a pass of its own.
+    fn apply_penalties(&mut self) {
+        if self.has_new_penalties {
+            self.update_splits(0.0, Depth::Nothing);
         }
     }
 
@@ -171,6 +200,13 @@ impl<T: Real> Admm<T> {
 
     /// Makes the candidate from this split's `z`, or from `x`.
     fn propose(&mut self, source: Option<usize>) {
+        self.proposes_x = source.is_none() && self.model.is_unrestricted();
+        if self.proposes_x {
+            return;
+        }
+        if self.candidate.signal.is_empty() {
+            self.candidate = self.model.zero_point();
+        }
         let candidate = &mut self.candidate;
         match (source.map(|index| &self.splits[index]), &mut self.model.frame) {
             (None, _) => candidate.copy_from(&self.x),
@@ -181,6 +217,10 @@ impl<T: Real> Admm<T> {
             }
         }
         self.model.make_feasible(candidate);
+    }
+
+    fn evaluate_candidate(&mut self) -> Evaluation {
+        self.model.evaluate(if self.proposes_x { &self.x } else { &self.candidate })
     }
 
     /// Overwrites `v` with the multiplier `μ = ρ(Hx − 2z + v)` that the last linear step implies. Returns the least
@@ -227,12 +267,14 @@ impl<T: Real> Iteration<T> for Admm<T> {
         let alignment =
             if self.model.signal_len >= MANY_UNKNOWNS { (ALIGNMENT * self.splits.len() as f64).min(1.0) } else { 1.0 };
         let (mut primal_squares, mut dual_squares) = (0.0, 0.0);
+        let is_drifting = self.plateau.holds(self.steps, self.splits.iter().map(|split| split.recent[0].dual).sum());
         for split in &self.splits {
             let residuals = split.recent[0];
             at_x.objective += residuals.values[1];
             at_x.regularisation += if self.model.terms[split.term].is_fidelity { 0.0 } else { residuals.values[1] };
             lagrangian += residuals.lagrangian;
-            below += alignment * residuals.dual * (split.z_trail.lately() + residuals.primal);
+            let unknown_way = if is_drifting { split.z_trail.now.distance(&Sketch::default()) } else { 0.0 };
+            below += alignment * residuals.dual * (split.z_trail.lately().max(unknown_way) + residuals.primal);
             above += residuals.primal * split.multiplier_trail.lately();
             primal_squares += residuals.primal.powi(2);
             dual_squares += residuals.dual.powi(2);
@@ -265,7 +307,7 @@ impl<T: Real> Iteration<T> for Admm<T> {
 
     fn settle(&mut self) -> Evaluation {
         self.propose(self.sharp_split);
-        let evaluation = self.model.evaluate(&self.candidate);
+        let evaluation = self.evaluate_candidate();
         // A sharp candidate may be outside a fidelity's domain, which that fidelity's own `z` never is.
         let fits = |split: &Split<T>| {
             self.model.terms[split.term].is_fidelity && self.model.terms[split.term].map.is_identity()
@@ -274,11 +316,11 @@ impl<T: Real> Iteration<T> for Admm<T> {
             return evaluation;
         }
         self.propose(self.splits.iter().position(fits).filter(|_| self.model.frame.is_none()));
-        self.model.evaluate(&self.candidate)
+        self.evaluate_candidate()
     }
 
     fn candidate(&self) -> &Point<T> {
-        &self.candidate
+        if self.proposes_x { &self.x } else { &self.candidate }
     }
 
     /// An exact linear step's multipliers satisfy `Σ H*μ = 0`, and still do when scaled into the conjugates' domains.
@@ -286,6 +328,7 @@ impl<T: Real> Iteration<T> for Admm<T> {
         if self.linear.residual().is_some() || !self.has_conjugates {
             return None;
         }
+        self.apply_penalties();
         self.linear_step();
         let (mut polar, mut pairing) = (1.0_f64, 0.0);
         for index in 0..self.splits.len() {

@@ -3,7 +3,7 @@
 use resolvent_numerics::{Real, vector};
 
 use super::penalty::{self, Movement};
-use crate::function::{Kind, Reflection};
+use crate::function::{Edges, Kind, Reflection};
 use crate::model::{Model, Point};
 use crate::plan::Splitting;
 use crate::program::Program;
@@ -29,6 +29,8 @@ pub(super) struct Split<T> {
     /// `z + λ/ρ`. Both are empty for a fused term, which keeps its own.
     pub v: Vec<T>,
     pub z: Vec<T>,
+    /// For a convolution that shares the linear step's transforms: `Hx` after that step, and `ρ(2z − v)` before it.
+    pub filtered: Vec<T>,
     pub z_trail: Trail,
     pub multiplier_trail: Trail,
     pub is_convex: bool,
@@ -93,6 +95,7 @@ impl<T: Real> Split<T> {
         for (stiffness, gain) in hints.iter_mut().filter(|_| curvature.is_normal()) {
             *stiffness = stiffness.map(|stiffness| stiffness.lowered_to(MOST_STIFFNESS * curvature / *gain));
         }
+        let shared = splitting.shared_filter(program).map(|(term, _)| term);
         let start = |((term, v), penalty): ((usize, Vec<T>), f64)| {
             let (penalty, cost, gain) =
                 (fixed.unwrap_or(penalty), &program.terms[term].cost, splitting.grams[term].mean());
@@ -103,12 +106,13 @@ impl<T: Real> Split<T> {
                 range: [penalty / PENALTY_RANGE, penalty.max(curvature / gain) * PENALTY_RANGE],
                 gain,
                 z: vec![T::ZERO; v.len()],
+                filtered: vec![T::ZERO; if shared == Some(term) { v.len() } else { 0 }],
                 v,
                 z_trail: Trail::default(),
                 multiplier_trail: Trail::default(),
                 is_convex: cost.is_convex(),
                 is_bound: cost.bound().is_some(),
-                has_free_edges: matches!(cost.unbounded().kind, Kind::Variation { periodic: false, .. }),
+                has_free_edges: matches!(cost.unbounded().kind, Kind::Variation { edges: Edges::Within(_), .. }),
                 recent: Default::default(),
             }
         };
@@ -127,7 +131,7 @@ impl<T: Real> Split<T> {
         let (term, pass) = (&mut model.terms[self.term], Pass { relaxation, penalty: self.penalty, depth });
         let (ratio, input) =
             (std::mem::replace(&mut self.applied_penalty, self.penalty) / self.penalty, x.input_of(term));
-        let adds = !term.on_coefficients && std::mem::replace(&mut right.is_started, true);
+        let adds = !term.on_coefficients && self.filtered.is_empty() && std::mem::replace(&mut right.is_started, true);
         let out = if term.on_coefficients { &mut right.sum.coefficients } else { &mut right.sum.signal };
         let (v, z, image) = (&mut self.v[..], &mut self.z[..], &mut model.image[..term.len]);
         if ratio != 1.0 {
@@ -135,6 +139,12 @@ impl<T: Real> Split<T> {
         }
         let tally = if let Some(fused) = &mut term.fused {
             fused.update(input, pass, ratio, out, adds)
+        } else if !self.filtered.is_empty() {
+            let out = &mut self.filtered[..];
+            if relaxation == 0.0 {
+                vector::copy(out, z);
+            }
+            term.function.reflect(Reflection { source: None, out, adds, v, z, pass }, &mut model.scratch)
         } else if term.map.is_identity() {
             term.map.calls += 2;
             term.function.reflect(Reflection { source: Some(input), out, adds, v, z, pass }, &mut model.scratch)

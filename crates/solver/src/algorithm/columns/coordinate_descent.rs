@@ -8,6 +8,7 @@ use std::sync::Arc;
 use resolvent_numerics::dense::{self, Product};
 use resolvent_numerics::{Real, parallel, simd, vector};
 
+use super::unit_gram::{UnitGram, push_unit};
 use super::{Lasso, by_columns};
 use crate::algorithm::{Context, Iteration, Measurement};
 use crate::model::{Evaluation, Model, Point};
@@ -18,6 +19,10 @@ const LEAST_NEWCOMERS: usize = 128;
 /// Sweeps of the set in one step. A set that needs them all, twice, is too ill-conditioned for this method.
 const MOST_SWEEPS: usize = 1000;
 const MOST_STEPS: u64 = 40;
+/// A weight this far below the one that zeroes the solution gives a set so large that its products cost more than all
+/// the rest. The matrix's whole Gram matrix is then cached, unless it takes more multiply-adds than this.
+const LIGHT_WEIGHT: f64 = 2e3;
+const MOST_GRAM_WORK: usize = 1 << 36;
 
 pub(in crate::algorithm) struct CoordinateDescent<T> {
     model: Model<T>,
@@ -32,6 +37,8 @@ pub(in crate::algorithm) struct CoordinateDescent<T> {
     members: Vec<(usize, f64)>,
     columns: Vec<f32>,
     gram: Vec<Vec<f32>>,
+    /// In place of `columns`.
+    whole: Option<Arc<UnitGram>>,
     /// How nearly the set's optimality conditions must hold, relative to the weight.
     accuracy: f64,
     /// The last step's weight over the problem's.
@@ -56,6 +63,7 @@ impl<T: Real> CoordinateDescent<T> {
             members: Vec::new(),
             columns: Vec::new(),
             gram: Vec::new(),
+            whole: None,
             accuracy: (settings.tolerance / 4.0).max(1e-13),
             factor: 1.0,
             unfinished_steps: 0,
@@ -64,9 +72,20 @@ impl<T: Real> CoordinateDescent<T> {
             model,
             lasso,
         };
+        parallel::with_threads(threads, || descent.correlate());
+        let (rows, columns) = (descent.residual.len(), descent.x.len());
+        if descent.largest_pressure() >= LIGHT_WEIGHT
+            && rows * columns * columns <= MOST_GRAM_WORK
+            && columns <= 4 * rows
+        {
+            let compute = || {
+                (parallel::with_threads(threads, || UnitGram::new(&descent.transposed, rows)), 4 * columns * columns)
+            };
+            descent.whole =
+                Some(precomputed.get_uncounted(&format!("unit gram {}", descent.lasso.matrix.key()), compute));
+        }
         parallel::with_threads(threads, || {
-            descent.admit((0..descent.x.len()).filter(|&column| descent.x[column] != 0.0).collect());
-            descent.correlate();
+            descent.admit((0..columns).filter(|&column| descent.x[column] != 0.0).collect())
         });
         descent
     }
@@ -85,7 +104,7 @@ impl<T: Real> CoordinateDescent<T> {
         let (rows, x, transposed, data) = (self.residual.len(), &self.x, &self.transposed, &self.lasso.data);
         parallel::chunks(&mut self.residual, 1024, &|start, residual| {
             residual.copy_from_slice(&data[start..][..residual.len()]);
-            for &(column, _) in self.members.iter().filter(|(column, _)| x[*column] != 0.0) {
+            for column in (0..x.len()).filter(|&column| x[column] != 0.0) {
                 vector::add_scaled(residual, -x[column], &transposed[column * rows + start..][..residual.len()]);
             }
         });
@@ -98,11 +117,19 @@ impl<T: Real> CoordinateDescent<T> {
 
     fn admit(&mut self, newcomers: Vec<usize>) {
         let (rows, old) = (self.residual.len(), self.members.len());
+        if let Some(whole) = &self.whole {
+            self.members.extend(newcomers.into_iter().map(|column| (column, whole.norms[column])));
+            let members = &self.members;
+            self.gram.resize_with(members.len(), || Vec::with_capacity((2 * members.len()).min(whole.norms.len())));
+            return parallel::chunks(&mut self.gram, 64, &|first, gram| {
+                for (row, &(column, _)) in gram.iter_mut().zip(&members[first..]) {
+                    let products = whole.row(column);
+                    row.extend(members[row.len()..].iter().map(|&(other, _)| products[other]));
+                }
+            });
+        }
         for column in newcomers {
-            let values = &self.transposed[column * rows..][..rows];
-            let norm = vector::norm(values).max(f64::MIN_POSITIVE);
-            self.columns.extend(values.iter().map(|value| (value * norm.recip()) as f32));
-            self.members.push((column, norm));
+            self.members.push((column, push_unit(&mut self.columns, &self.transposed[column * rows..][..rows])));
         }
         let products = dense::row_products(&self.columns[old * rows..], &self.columns, rows);
         for (member, row) in self.gram.iter_mut().enumerate() {
@@ -117,6 +144,9 @@ impl<T: Real> CoordinateDescent<T> {
             self.members.iter().map(|&(column, norm)| self.correlations[column] / norm).collect();
         let mut changes = vec![0.0_f32; correlations.len()];
         (0..MOST_SWEEPS).any(|_| {
+            // The nearer the support comes to filling the rows, the worse its conditioning, and the more overshoot pays.
+            let support = self.members.iter().filter(|(column, _)| self.x[*column] != 0.0).count();
+            let overshoot = (0.65 * support as f64 / self.residual.len() as f64).min(0.4);
             // Changes within a sweep are small enough to add up in single precision, in units that cannot overflow it.
             let unit = vector::largest_magnitude(&correlations).max(f64::MIN_POSITIVE);
             let mut largest = 0.0_f64;
@@ -125,6 +155,8 @@ impl<T: Real> CoordinateDescent<T> {
                 let pulled = x + correlations[member] - unit * f64::from(changes[member]);
                 let shrunk =
                     pulled - pulled.clamp(if self.lasso.is_nonnegative { f64::NEG_INFINITY } else { -weight }, weight);
+                let beyond = shrunk + overshoot * (shrunk - x);
+                let shrunk = if beyond * shrunk > 0.0 && x * shrunk > 0.0 { beyond } else { shrunk };
                 self.x[column] = shrunk / norm;
                 if shrunk != x {
                     largest = largest.max((shrunk - x).abs() / weight.max(1e3 * f64::EPSILON * x.abs() / accuracy));
@@ -155,6 +187,7 @@ impl<T: Real> Iteration<T> for CoordinateDescent<T> {
             (0..self.x.len()).filter(|&column| !is_member[column] && self.pressure(column) > threshold).collect();
         newcomers.sort_by(|&a, &b| self.pressure(b).total_cmp(&self.pressure(a)));
         newcomers.truncate(LEAST_NEWCOMERS.max(self.x.iter().filter(|&&x| x != 0.0).count() * 3 / 2));
+        newcomers.sort_unstable();
         // While the set is still growing fast, its exact answer is not worth having.
         let is_settling = factor == 1.0 && newcomers.len() <= self.members.len() / 16;
         self.admit(newcomers);

@@ -3,6 +3,7 @@
 mod active_set;
 mod coordinate_descent;
 mod nonnegative;
+mod unit_gram;
 
 use std::sync::Arc;
 
