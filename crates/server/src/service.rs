@@ -12,6 +12,7 @@ use crate::Config;
 use crate::arrays::HotArrays;
 use crate::failure::{Failure, Result};
 use crate::telemetry::Telemetry;
+use crate::worker::Handover;
 
 /// Requests that may be decoding or encoding at once. Each may wait on a second blocking thread, for the store, so
 /// this must stay well below tokio's limit on those.
@@ -22,6 +23,7 @@ pub(crate) struct Service {
     pub store: Box<dyn Store>,
     pub cache: Cache,
     pub hot_arrays: HotArrays,
+    pub handover: Handover,
     pub telemetry: Telemetry,
     /// Fires when workers should claim no more jobs.
     pub draining: CancellationToken,
@@ -37,6 +39,7 @@ impl Service {
             store,
             cache: Cache::new(config.cache_bytes),
             hot_arrays: HotArrays::new(config.cache_bytes),
+            handover: Handover::default(),
             telemetry: Telemetry::new(),
             draining: CancellationToken::new(),
             closing: CancellationToken::new(),

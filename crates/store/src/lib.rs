@@ -62,6 +62,9 @@ pub struct Submission {
     pub fingerprint: String,
     /// It is refused if this many are queued.
     pub queue_limit: usize,
+    /// Whether the caller tells nobody of the job before it has ended or [`Store::make_durable`] has returned. A short
+    /// job then waits for the disk once, not twice.
+    pub may_defer_sync: bool,
 }
 
 /// The right to run a job.
@@ -91,6 +94,9 @@ pub type Events = BoxStream<'static, (u64, Event)>;
 pub trait Store: Send + Sync {
     /// Returns the job, or for a repeated key the earlier one.
     async fn submit(&self, submission: Submission) -> Result<Arc<Job>>;
+    async fn make_durable(&self) -> Result<()> {
+        Ok(())
+    }
     async fn job(&self, id: Uuid) -> Result<Arc<Job>>;
     /// Waits until the job has ended.
     async fn ended(&self, id: Uuid) -> Result<Arc<Job>>;

@@ -1,5 +1,7 @@
 //! Posting a spec, to solve it or only to plan it.
 
+use std::mem::take;
+
 use axum::Json;
 use axum::extract::State;
 use axum::http::{HeaderMap, StatusCode, header};
@@ -37,21 +39,32 @@ pub(super) async fn create_job(
     headers: HeaderMap,
     body: SpecBody,
 ) -> Result<impl IntoResponse> {
-    let mut submission = Submission::default();
+    let (mut submission, wait) = (Submission::default(), parameters::wait(&headers));
+    submission.may_defer_sync = !wait.is_zero();
     (submission.idempotency_key, submission.queue_limit) =
         (parameters::idempotency_key(&headers)?, service.config.max_queue);
     let resolving = service.compute(move |service| {
-        let resolved = resolve::job(service, &resolvent_spec::Json::parse(&body.json)?, body.parts)?;
+        let mut resolved = resolve::job(service, &resolvent_spec::Json::parse(&body.json)?, body.parts)?;
         let job = &mut submission.job;
         job.spec = serde_json::to_value(&resolved.spec).map_err(Failure::internal)?;
         (job.id, job.created_at, job.plan, job.warnings) =
-            (Uuid::now_v7(), Timestamp::now(), resolved.plan, resolved.warnings);
+            (Uuid::now_v7(), Timestamp::now(), resolved.plan.clone(), take(&mut resolved.warnings));
         submission.fingerprint = blake3::hash(job.spec.to_string().as_bytes()).to_string();
-        (submission.blobs, submission.uses) = (resolved.arrays.blobs, resolved.arrays.ids);
-        Ok(submission)
+        (submission.blobs, submission.uses) = (take(&mut resolved.arrays.blobs), take(&mut resolved.arrays.ids));
+        resolved.arrays.originals.clear();
+        Ok((submission, resolved))
     });
-    let wait = parameters::wait(&headers);
-    let job = jobs::waited(&service, service.store.submit(resolving.await?).await?, wait).await;
+    let (submission, resolved) = resolving.await?;
+    let id = submission.job.id;
+    service.handover.offer(id, resolved);
+    let stored = service.store.submit(submission).await;
+    if !stored.as_ref().is_ok_and(|job| job.id == id) {
+        service.handover.take(id);
+    }
+    let job = jobs::waited(&service, stored?, wait).await;
+    if !wait.is_zero() && !job.state.has_ended() {
+        service.store.make_durable().await?;
+    }
     let status = if job.state.has_ended() && !wait.is_zero() { StatusCode::OK } else { StatusCode::ACCEPTED };
     Ok((status, [(header::LOCATION, format!("/v1/jobs/{}", job.id))], Json(job)))
 }

@@ -1,5 +1,6 @@
 //! The worker pool: tokio tasks claim jobs and run them on blocking threads.
 
+mod handover;
 mod quality;
 mod reporter;
 mod solve;
@@ -8,6 +9,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
 
+pub(crate) use handover::Handover;
 use jiff::Timestamp;
 pub(crate) use quality::Reference;
 use resolvent_spec::{Code, Job, State};
@@ -58,7 +60,10 @@ fn mebibytes(bytes: u64) -> u32 {
 impl Pool {
     async fn work(self: Arc<Self>) {
         loop {
-            match self.service.store.claim(&self.service.draining).await {
+            self.service.handover.idle_workers.fetch_add(1, Relaxed);
+            let claimed = self.service.store.claim(&self.service.draining).await;
+            self.service.handover.idle_workers.fetch_sub(1, Relaxed);
+            match claimed {
                 Ok(Some(lease)) => self.see_through(lease).await,
                 Ok(None) => return,
                 Err(error) => {

@@ -15,12 +15,13 @@ use crate::resolve::{self, ResolvedJob};
 
 /// The job in its final state, and its outputs.
 pub(super) fn solve(pool: &Pool, lease: &Lease) -> Result<(Job, Vec<Blob>)> {
-    let (service, spec) = (&pool.service, Json::from_value(&lease.job.spec));
-    let resolved = resolve::job(service, &spec, Vec::new())?;
+    let (service, spec) = (&pool.service, || Json::from_value(&lease.job.spec));
+    let resolved =
+        service.handover.take(lease.job.id).map_or_else(|| resolve::job(service, &spec(), Vec::new()), Ok)?;
     let mut reporter =
         Reporter { pool, lease, reference: resolved.reference.as_ref(), last: (0, Duration::ZERO), sent: 0 };
     let outcome = resolved.prepared.solve(&service.cache, &mut reporter).map_err(|error| {
-        let pointer = spec.locate(&error.path);
+        let pointer = spec().locate(&error.path);
         Failure::from(error).at(pointer)
     })?;
     let outputs =

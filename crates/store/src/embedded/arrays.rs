@@ -1,5 +1,6 @@
 //! The tables of arrays and of who uses them.
 
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use resolvent_spec::ArrayInfo;
@@ -107,8 +108,7 @@ pub(super) fn bytes(sql: &Connection, folder: &Folder, id: &str) -> Result<Vec<u
     }
 }
 
-pub(super) fn remove_files_without_rows(sql: &Connection, folder: &Folder, ids: &[String]) {
-    for id in ids.iter().filter(|id| exists(sql, id).is_ok_and(|exists| !exists)) {
-        _ = std::fs::remove_file(folder.array(id));
-    }
+pub(super) fn files_without_rows(sql: &Connection, folder: &Folder, ids: &[String]) -> Vec<PathBuf> {
+    let without_rows = ids.iter().filter(|id| exists(sql, id).is_ok_and(|exists| !exists));
+    without_rows.map(|id| folder.array(id)).filter(|file| file.exists()).collect()
 }

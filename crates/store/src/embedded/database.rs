@@ -1,5 +1,7 @@
-//! SQLite in WAL mode. One thread writes, and commits together whatever arrived during the last commit.
+//! SQLite in WAL mode. One thread writes, and commits together whatever arrived during the last commit. Another syncs
+//! the log for the changes that need it, so that the writer never waits for the disk.
 
+use std::fs::File;
 use std::sync::{Arc, Mutex, mpsc};
 use std::thread::JoinHandle;
 use std::time::Duration;
@@ -31,14 +33,14 @@ pub(super) struct Transaction<'a> {
 }
 
 /// Tells the caller how the commit went.
-type Report = Box<dyn FnOnce(Result<()>)>;
+type Report = Box<dyn FnOnce(Result<()>) + Send>;
 /// Makes a change, and says whether to keep it.
 type Change = Box<dyn FnOnce(&mut Transaction) -> (bool, Report) + Send>;
 
 pub(super) struct Database {
     pub folder: Arc<Folder>,
     changes: Option<mpsc::Sender<(Survives, Change)>>,
-    writer: Option<JoinHandle<()>>,
+    threads: Vec<JoinHandle<()>>,
     readers: Arc<Mutex<Vec<Connection>>>,
 }
 
@@ -65,15 +67,28 @@ impl Database {
     pub fn open(folder: Folder) -> Result<Self> {
         let (sql, folder) = (connect(&folder)?, Arc::new(folder));
         sql.execute_batch("PRAGMA auto_vacuum = FULL; PRAGMA journal_mode = WAL; PRAGMA journal_size_limit = 8388608")?;
+        sql.execute_batch("PRAGMA synchronous = NORMAL")?;
         sql.execute_batch(include_str!("schema.sql"))?;
-        arrays::remove_files_without_rows(&sql, &folder, &folder.array_ids()?);
-        let ((changes, arriving), files) = (mpsc::channel(), folder.clone());
+        folder.open_log()?.sync_data()?;
+        arrays::files_without_rows(&sql, &folder, &folder.array_ids()?)
+            .iter()
+            .for_each(|file| _ = std::fs::remove_file(file));
+        let ((changes, arriving), (unsynced, waiting), files) = (mpsc::channel(), mpsc::channel(), folder.clone());
+        let (log, same_log) = (folder.open_log()?, folder.open_log()?);
         let writer = std::thread::Builder::new().name("store".into()).spawn(move || {
             while let Ok(first) = arriving.recv() {
-                commit(&sql, &files, std::iter::once(first).chain(arriving.try_iter().take(MOST_PER_COMMIT)).collect());
+                let changes = std::iter::once(first).chain(arriving.try_iter().take(MOST_PER_COMMIT)).collect();
+                commit(&sql, (&files, &log), changes).into_iter().for_each(|report| _ = unsynced.send(report));
             }
         })?;
-        Ok(Self { folder, changes: Some(changes), writer: Some(writer), readers: Arc::default() })
+        let syncer = std::thread::Builder::new().name("store-sync".into()).spawn(move || {
+            while let Ok(first) = waiting.recv() {
+                let reports: Vec<Report> = std::iter::once(first).chain(waiting.try_iter()).collect();
+                let synced = same_log.sync_data().map_err(Error::from);
+                reports.into_iter().for_each(|report| report(synced.clone()));
+            }
+        })?;
+        Ok(Self { folder, changes: Some(changes), threads: vec![writer, syncer], readers: Arc::default() })
     }
 
     pub async fn write<T: Send + 'static>(
@@ -112,22 +127,20 @@ impl Database {
 impl Drop for Database {
     fn drop(&mut self) {
         self.changes = None;
-        _ = self.writer.take().map(JoinHandle::join);
+        self.threads.drain(..).for_each(|thread| _ = thread.join());
     }
 }
 
-/// A change that fails is undone alone; if the commit fails, all are told.
-fn commit(sql: &Connection, folder: &Folder, changes: Vec<(Survives, Change)>) {
+/// A change that fails is undone alone; if the commit fails, all are told. Returns the reports that wait for a sync.
+fn commit(sql: &Connection, (folder, log): (&Folder, &File), changes: Vec<(Survives, Change)>) -> Vec<Report> {
     let run = |statement: &str| sql.prepare_cached(statement)?.execute([]).map(drop);
-    let must_sync = changes.iter().any(|(survives, _)| *survives == Survives::PowerLoss);
-    let (mut reports, mut loose_files) = (Vec::new(), Vec::new());
+    let (mut reports, mut unsynced, mut loose_files) = (Vec::new(), Vec::new(), Vec::new());
     let committed = (|| {
-        sql.execute_batch(if must_sync { "PRAGMA synchronous = FULL" } else { "PRAGMA synchronous = NORMAL" })?;
         run("BEGIN IMMEDIATE")?;
-        for (_, change) in changes {
+        for (survives, change) in changes {
             run("SAVEPOINT change")?;
             let (is_kept, report) = change(&mut Transaction { sql, folder, loose_files: &mut loose_files });
-            reports.push(report);
+            if is_kept && survives == Survives::PowerLoss { &mut unsynced } else { &mut reports }.push(report);
             if !is_kept {
                 run("ROLLBACK TO change")?;
             }
@@ -139,7 +152,13 @@ fn commit(sql: &Connection, folder: &Folder, changes: Vec<(Survives, Change)>) {
     if let Err(error) = &committed {
         tracing::error!(%error, "a commit failed");
         _ = run("ROLLBACK");
+        reports.append(&mut unsynced);
     }
-    arrays::remove_files_without_rows(sql, folder, &loose_files);
+    // A file goes only once its row cannot come back.
+    let orphans = arrays::files_without_rows(sql, folder, &loose_files);
+    if !orphans.is_empty() && log.sync_data().is_ok() {
+        orphans.iter().for_each(|file| _ = std::fs::remove_file(file));
+    }
     reports.into_iter().for_each(|report| report(committed.clone()));
+    unsynced
 }

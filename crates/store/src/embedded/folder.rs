@@ -77,6 +77,12 @@ impl Folder {
         self.root.join("resolvent.sqlite")
     }
 
+    /// The database's write-ahead log, which lasts as long as a connection does. SQLite holds no lock on this file.
+    pub fn open_log(&self) -> io::Result<File> {
+        sync_folder(&self.root)?;
+        File::options().write(true).open(self.root.join("resolvent.sqlite-wal"))
+    }
+
     /// `id` must come from the database, never from a request.
     pub fn array(&self, id: &str) -> PathBuf {
         self.root.join("arrays").join(id)

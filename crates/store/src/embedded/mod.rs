@@ -61,6 +61,10 @@ impl Store for Embedded {
         self.detached(|queue| async move { queue.submit(submission).await }).await
     }
 
+    async fn make_durable(&self) -> Result<()> {
+        self.database().write(PowerLoss, |_| Ok(())).await
+    }
+
     async fn job(&self, id: Uuid) -> Result<Arc<Job>> {
         self.0.job(id).await
     }
@@ -92,7 +96,7 @@ impl Store for Embedded {
     }
 
     async fn delete_job(&self, id: Uuid) -> Result<()> {
-        self.database().write(PowerLoss, move |transaction| jobs::delete(transaction, id)).await
+        self.detached(|queue| async move { queue.delete(id).await }).await
     }
 
     async fn queued(&self) -> Result<usize> {

@@ -1,6 +1,6 @@
 //! A job's changes of state: each is written to the database first, then shown in memory.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, VecDeque};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
@@ -15,10 +15,14 @@ use super::live::Live;
 use super::{arrays, jobs, locked};
 use crate::{Blob, Error, Lease, Result, Submission};
 
+const MOST_RECENT: usize = 64;
+
 pub(super) struct Queue {
     pub database: Database,
     /// Every job that has not ended.
     live: Mutex<HashMap<Uuid, Arc<Live>>>,
+    /// The last few that have, newest first, since their outputs are about to be asked for.
+    recent: Mutex<VecDeque<Arc<Job>>>,
     /// By position. Whoever takes a job out decides its next state.
     waiting: Mutex<BTreeMap<u64, Arc<Live>>>,
     arrivals: Notify,
@@ -32,6 +36,7 @@ impl Queue {
         let queue = Self {
             database,
             live: Mutex::default(),
+            recent: Mutex::default(),
             waiting: Mutex::default(),
             arrivals: Notify::new(),
             next_position,
@@ -58,8 +63,9 @@ impl Queue {
     }
 
     pub async fn job(&self, id: Uuid) -> Result<Arc<Job>> {
-        match self.live(id) {
-            Some(live) => Ok(live.job()),
+        let recent = || locked(&self.recent).iter().find(|job| job.id == id).cloned();
+        match self.live(id).map(|live| live.job()).or_else(recent) {
+            Some(job) => Ok(job),
             None => self.database.read(move |sql| jobs::get(sql, id)).await.map(Arc::new),
         }
     }
@@ -76,16 +82,16 @@ impl Queue {
         let live = Arc::new(Live::new(job.clone(), position, 0));
         // It is live before its row exists, so that whoever finds the row can also follow it.
         locked(&self.live).insert(job.id, live.clone());
-        let earlier = self.database.write(Survives::PowerLoss, move |transaction| {
-            match jobs::earlier(transaction.sql, &submission)? {
+        let survives = if submission.may_defer_sync { Survives::Crash } else { Survives::PowerLoss };
+        let earlier =
+            self.database.write(survives, move |transaction| match jobs::earlier(transaction.sql, &submission)? {
                 None if is_full => Err(Error::QueueFull(queued)),
                 None => {
                     arrays::insert(transaction, &blobs, false)?;
                     jobs::insert(transaction.sql, &submission, position).map(|()| None)
                 }
                 earlier => Ok(earlier),
-            }
-        });
+            });
         let Some(earlier) = earlier.await.transpose() else {
             self.enqueue(live);
             return Ok(job);
@@ -127,8 +133,22 @@ impl Queue {
             jobs::update(transaction.sql, &job, Some(&history)).map(|()| job)
         });
         let job = Arc::new(written.await?);
+        {
+            let mut recent = locked(&self.recent);
+            recent.truncate(MOST_RECENT - 1);
+            recent.push_front(job.clone());
+        }
         locked(&self.live).remove(&job.id);
         live.replace(job);
+        Ok(())
+    }
+
+    pub async fn delete(&self, id: Uuid) -> Result<()> {
+        if let Some(live) = self.live(id) {
+            return Err(Error::WrongState(live.job().state));
+        }
+        self.database.write(Survives::PowerLoss, move |transaction| jobs::delete(transaction, id)).await?;
+        locked(&self.recent).retain(|job| job.id != id);
         Ok(())
     }
 
