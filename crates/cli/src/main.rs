@@ -2,6 +2,7 @@
 
 mod connection;
 mod demo;
+mod files;
 mod jobs;
 mod progress;
 mod run;

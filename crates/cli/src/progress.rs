@@ -19,6 +19,7 @@ pub async fn watch(client: &Client, job: &Job) -> anyhow::Result<Job> {
         (solver["tolerance"].as_f64().unwrap_or(0.0), solver["max_iterations"].as_f64().unwrap_or(f64::INFINITY));
     let ended = client.watch(job.id, |event| match event {
         Event::State { state } => bar.set_message(state.name()),
+        Event::Search(trial) => bar.set_message(format!("trying the weight {}", listed(&trial.weights))),
         Event::Progress(progress) => {
             // The error falls about geometrically, from 1 to the tolerance.
             let converged = progress.estimated_error.map_or(0.0, |error| error.ln() / tolerance.ln());
@@ -67,12 +68,20 @@ pub fn report(job: &Job) -> anyhow::Result<&JobResult> {
         result.iterations,
         result.seconds.precompute + result.seconds.solve
     );
+    let stated = &job.spec["regulariser"];
+    if stated.as_array().map_or(std::slice::from_ref(stated), Vec::as_slice).iter().any(|one| one["weight"] == "auto") {
+        line += &format!(", chosen weight {}", listed(&result.weights));
+    }
     let quality = result.quality.unwrap_or_default();
     line.extend(result.objective.map(|objective| format!(", objective {objective:.6e}")));
     line.extend(quality.psnr.map(|psnr| format!(", PSNR {psnr:.2} dB")));
     line.extend(quality.isnr.map(|isnr| format!(", gain {isnr:.2} dB")));
     eprintln!("{line}");
     Ok(result)
+}
+
+fn listed(weights: &[f64]) -> String {
+    weights.iter().map(|weight| format!("{weight:.3e}")).collect::<Vec<_>>().join(" and ")
 }
 
 fn described(progress: &Progress) -> String {

@@ -6,7 +6,7 @@ use resolvent_client::{Client, Error};
 use resolvent_formats::Format;
 use resolvent_spec::{ArraySource, Job, Json, Spec, State, Wire};
 
-use crate::{connection, progress};
+use crate::{connection, files, progress};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -80,8 +80,9 @@ async fn upload_files(client: &Client, spec: &mut Spec, folder: &Path) -> anyhow
         };
         let path = folder.join(&named.file);
         let context = || format!("{} (at {pointer})", path.display());
-        let bytes = std::fs::read(&path).with_context(|| format!("{} cannot be read", context()))?;
-        *source = ArraySource::stored(client.upload(bytes, named.variable.as_deref()).await.with_context(context)?.id);
+        *source = ArraySource::stored(
+            files::upload(client, &path, named.variable.as_deref()).await.with_context(context)?.id,
+        );
     }
     Ok(())
 }
@@ -99,6 +100,10 @@ async fn save(client: &Client, job: &Job, name: &str, format: Format, output: &P
     match client.output(job.id, name, format.extension()).await {
         Ok(file) => {
             file.loss.iter().for_each(|loss| eprintln!("note: {loss}; npy keeps the exact values"));
+            if format == Format::Cfl {
+                let header = client.output(job.id, name, Format::CflHeader.extension()).await?;
+                write_whole(&output.with_extension(Format::CflHeader.extension()), &header.bytes)?;
+            }
             write_whole(output, &file.bytes)
         }
         Err(Error::Refused(refusal)) => {

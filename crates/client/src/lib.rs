@@ -88,6 +88,13 @@ impl Client {
         json(self.request(Method::POST, "arrays").query(&[("variable", variable)]).body(file.into())).await
     }
 
+    /// Uploads a two-file format: ENVI, BART, or a NIfTI pair.
+    pub async fn upload_pair(&self, data: impl Into<Bytes>, header: impl Into<Bytes>) -> Result<ArrayInfo> {
+        let part = |bytes: Bytes, name: &'static str| reqwest::multipart::Part::stream(bytes).file_name(name);
+        let form = reqwest::multipart::Form::new().part("header", part(header.into(), "array.hdr"));
+        json(self.request(Method::POST, "arrays").multipart(form.part("data", part(data.into(), "array.dat")))).await
+    }
+
     pub async fn register_operator(&self, spec: &impl Serialize) -> Result<RegisteredOperator> {
         json(self.request(Method::POST, "operators").json(spec)).await
     }

@@ -124,6 +124,79 @@ impl Array {
         Self { shape, dtype: self.dtype, channel_axis, positions: None, bytes }
     }
 
+    /// With its axes in the opposite order: between C's and Fortran's.
+    pub(crate) fn reversed(self) -> Self {
+        if self.shape.iter().filter(|&&side| side > 1).count() <= 1 && self.channel_axis.is_none() {
+            return Self { shape: self.shape.into_iter().rev().collect(), ..self };
+        }
+        self.permuted(&(0..self.shape.len()).rev().collect::<Vec<_>>())
+    }
+
+    pub(crate) fn from_parts(
+        shape: Vec<usize>,
+        dtype: Dtype,
+        real: &[f64],
+        imaginary: Option<&[f64]>,
+    ) -> Result<Self, Error> {
+        let pairs = || real.iter().zip(imaginary.unwrap_or_default()).flat_map(|(&real, &imaginary)| [real, imaginary]);
+        let bytes = match (dtype.is_complex(), imaginary) {
+            (true, Some(_)) => dtype.part().narrow(pairs()),
+            (true, None) => dtype.part().narrow(real.iter().flat_map(|&real| [real, 0.0])),
+            (false, _) => dtype.narrow(real.iter().copied()),
+        };
+        Self::new(shape, dtype, bytes)
+    }
+
+    /// A dense array as another type, which is complex if this one is.
+    pub(crate) fn cast(&self, dtype: Dtype) -> Result<Cow<'_, Self>, Error> {
+        if dtype == self.dtype {
+            return Ok(Cow::Borrowed(self));
+        }
+        let cast = Self::from_parts(self.shape.clone(), dtype, &self.real_part(), self.imaginary_part().as_deref())?;
+        Ok(Cow::Owned(cast.with_channel_axis(self.channel_axis)))
+    }
+
+    /// As a single-precision type, with what that loses.
+    pub(crate) fn rounded(&self, dtype: Dtype) -> Result<(Cow<'_, Self>, Option<String>), Error> {
+        let values = || self.real_part().into_iter().chain(self.imaginary_part().unwrap_or_default());
+        if dtype != self.dtype
+            && let Some(value) = values().find(|&value| value.is_finite() && (value as f32).is_infinite())
+        {
+            return Err(Error::Unsuitable(format!("{value:e} is beyond this format's float32; use npy, mat or fits")));
+        }
+        let is_changed =
+            dtype != self.dtype && values().any(|value| f64::from(value as f32) != value && !value.is_nan());
+        Ok((self.cast(dtype)?, is_changed.then(|| "values are rounded to float32".into())))
+    }
+
+    /// `slope·value + intercept`, as doubles.
+    pub(crate) fn scaled(self, slope: f64, intercept: f64) -> Result<Self, Error> {
+        if (slope, intercept) == (1.0, 0.0) {
+            return Ok(self);
+        }
+        let scale = |part: Vec<f64>, by: f64| part.into_iter().map(|value| value * slope + by).collect::<Vec<f64>>();
+        let (real, imaginary) =
+            (scale(self.real_part(), intercept), self.imaginary_part().map(|part| scale(part, 0.0)));
+        Ok(Self::from_f64(self.shape, &real, imaginary.as_deref())?.with_channel_axis(self.channel_axis))
+    }
+
+    /// With NaN for the value that a file declares to be no data, in a floating type that holds all the others.
+    pub(crate) fn without(self, marker: f64) -> Result<Self, Error> {
+        let marker = if self.dtype.part() == Dtype::Float32 { f64::from(marker as f32) } else { marker };
+        let mut real = self.real_part();
+        if !real.contains(&marker) {
+            return Ok(self);
+        }
+        real.iter_mut().filter(|value| **value == marker).for_each(|value| *value = f64::NAN);
+        let dtype = match self.dtype {
+            Dtype::Float32 | Dtype::Complex64 | Dtype::Complex128 => self.dtype,
+            small if small.size() <= 2 => Dtype::Float32,
+            _ => Dtype::Float64,
+        };
+        let marked = Self::from_parts(self.shape.clone(), dtype, &real, self.imaginary_part().as_deref())?;
+        Ok(marked.with_channel_axis(self.channel_axis))
+    }
+
     pub(crate) fn swap_bytes(&mut self) {
         self.bytes.chunks_exact_mut(self.dtype.part().size()).for_each(<[u8]>::reverse);
     }

@@ -72,6 +72,39 @@ impl Dtype {
         }
     }
 
+    /// The complex type that holds two of this one.
+    pub(crate) fn paired(self) -> Self {
+        if self.part() == Self::Float32 { Self::Complex64 } else { Self::Complex128 }
+    }
+
+    /// By NumPy's letter for its kind, and its size in bytes.
+    pub(crate) fn of_kind(kind: char, size: usize) -> Option<Self> {
+        Self::named(&format!("{kind}{size}"))
+    }
+
+    /// Doubles as little-endian elements of a real type.
+    pub(crate) fn narrow(self, values: impl Iterator<Item = f64>) -> Vec<u8> {
+        macro_rules! each {
+            ($kind:ty) => {
+                values.flat_map(|value| (value as $kind).to_le_bytes()).collect()
+            };
+        }
+        match self {
+            Self::Bool => values.map(|value| u8::from(value != 0.0)).collect(),
+            Self::Int8 => each!(i8),
+            Self::Int16 => each!(i16),
+            Self::Int32 => each!(i32),
+            Self::Int64 => each!(i64),
+            Self::Uint8 => each!(u8),
+            Self::Uint16 => each!(u16),
+            Self::Uint32 => each!(u32),
+            Self::Uint64 => each!(u64),
+            Self::Float16 => values.flat_map(|value| half::f16::from_f64(value).to_le_bytes()).collect(),
+            Self::Float32 | Self::Complex64 => each!(f32),
+            Self::Float64 | Self::Complex128 => each!(f64),
+        }
+    }
+
     /// Little-endian elements as doubles; of complex ones, the real (0) or the imaginary (1) part.
     pub(crate) fn widen(self, bytes: &[u8], part: usize) -> Vec<f64> {
         macro_rules! each {

@@ -9,14 +9,32 @@ type Header = (String, Vec<usize>, Option<usize>, Option<usize>);
 
 /// The id of an array in its native form, which is also its checksum.
 pub fn content_id(native: &[u8]) -> String {
-    blake3::hash(native).to_hex()[..32].to_owned()
+    let mut hasher = ContentHasher::default();
+    hasher.update(native);
+    hasher.id()
+}
+
+/// Finds a [`content_id`] a piece at a time.
+#[derive(Default)]
+pub struct ContentHasher(blake3::Hasher);
+
+impl ContentHasher {
+    pub fn update(&mut self, piece: &[u8]) {
+        self.0.update(piece);
+    }
+
+    pub fn id(&self) -> String {
+        self.0.finalize().to_hex()[..32].to_owned()
+    }
+}
+
+pub(crate) fn header(dtype: Dtype, shape: &[usize], channel_axis: Option<usize>, entries: Option<usize>) -> Vec<u8> {
+    format!("{}\n", serde_json::json!([dtype.name(), shape, channel_axis, entries])).into_bytes()
 }
 
 impl Array {
     pub fn to_native(&self) -> Vec<u8> {
-        let header =
-            serde_json::json!([self.dtype.name(), self.shape, self.channel_axis, self.positions().map(<[_]>::len)]);
-        let mut native = format!("{header}\n").into_bytes();
+        let mut native = header(self.dtype, &self.shape, self.channel_axis, self.positions().map(<[_]>::len));
         native.extend(self.positions.iter().flatten().flatten().flat_map(|index| index.to_le_bytes()));
         native.extend_from_slice(&self.bytes);
         native

@@ -2,30 +2,38 @@
 
 use npyz::{DType, NpyHeader, Order};
 
+use crate::raw::Raw;
 use crate::{Array, Dtype, Error, ReadOptions};
 
 pub(crate) const MAGIC: &[u8] = b"\x93NUMPY";
 
 /// NumPy's own limit on a header that it will parse.
-const LONGEST_HEADER: usize = 10_000;
+pub(crate) const LONGEST_HEADER: usize = 10_000;
 /// The header's parser recurses, and a plain array's header has one dictionary and one tuple.
 const MOST_BRACKETS: usize = 2;
 
 pub(crate) fn read(bytes: &[u8], options: &ReadOptions) -> Result<Array, Error> {
-    let damaged = |cause: &str| Error::Unreadable(format!("the .npy file is damaged: {cause}; save it again"));
+    let (raw, is_fortran) = layout(bytes)?;
+    let array = raw.read(bytes, options)?;
+    Ok(if is_fortran { array.reversed() } else { array })
+}
+
+/// Where the values lie, and whether their axes are reversed.
+pub(crate) fn layout(bytes: &[u8]) -> Result<(Raw, bool), Error> {
+    let damaged = |cause: &str| Error::damaged(".npy", cause);
     let not_numbers = || {
         Error::Unreadable(
-            "the .npy file holds objects, text or records, not numbers; save it with `.astype(float)`".into(),
+            "the .npy file holds pickled objects, text or records, not numbers; save it with `.astype(float)`".into(),
         )
     };
-    let text = match bytes[MAGIC.len()..] {
+    let text = match *bytes.strip_prefix(MAGIC).unwrap_or_default() {
         [1, _, low, high, ..] => bytes[10..].get(..usize::from(u16::from_le_bytes([low, high]))),
         [_, _, a, b, c, d, ..] => bytes[12..].get(..u32::from_le_bytes([a, b, c, d]) as usize),
         _ => None,
     };
     let text = text
         .filter(|text| text.len() <= LONGEST_HEADER)
-        .ok_or_else(|| damaged("its header is cut short or too long"))?;
+        .ok_or_else(|| damaged("its header is truncated or too long"))?;
     if text.iter().filter(|byte| b"([{".contains(byte)).count() > MOST_BRACKETS
         || text.windows(3).any(|code| code == b"'|O")
     {
@@ -43,19 +51,11 @@ pub(crate) fn read(bytes: &[u8], options: &ReadOptions) -> Result<Array, Error> 
     };
     let dtype = Dtype::named(&code[1..]).ok_or_else(unknown)?;
     let mut shape: Vec<usize> = header.shape().iter().map(|&side| side as usize).collect();
-    let needed = options.checked_len(&shape)?.saturating_mul(dtype.size());
-    let cut_short =
-        || damaged(&format!("shape {shape:?} takes {needed} bytes, but {} follow the header", values.len()));
-    let values = values.get(..needed).ok_or_else(cut_short)?.to_vec();
-    if header.order() == Order::Fortran {
+    let (is_fortran, offset) = (header.order() == Order::Fortran, bytes.len() - values.len());
+    if is_fortran {
         shape.reverse();
     }
-    let mut array = Array::new(shape, dtype, values)?;
-    if code.starts_with('>') {
-        array.swap_bytes();
-    }
-    let reversed: Vec<usize> = (0..array.shape.len()).rev().collect();
-    Ok(if header.order() == Order::Fortran { array.permuted(&reversed) } else { array })
+    Ok((Raw { format: ".npy", shape, dtype, is_big_endian: code.starts_with('>'), offset }, is_fortran))
 }
 
 pub(crate) fn write(array: &Array) -> Vec<u8> {

@@ -20,7 +20,7 @@ pub(crate) fn read(bytes: &[u8], options: &ReadOptions) -> Result<Array, Error> 
     let is_grey = matches!(header.color_type, ColorType::Grayscale | ColorType::GrayscaleAlpha);
     let (height, width, bits) = (header.height as usize, header.width as usize, header.bit_depth as u8);
     let (shape, channels) = if is_grey { (vec![height, width], 1) } else { (vec![height, width, 3], 3) };
-    options.checked_len(&shape)?;
+    options.checked_bytes(&shape, if bits > 8 { Dtype::Uint16 } else { Dtype::Uint8 })?;
     if height * width / MOST_PIXELS_PER_BYTE > bytes.len() {
         return Err(damaged(&format!("it is too short for {width}×{height} pixels")));
     }

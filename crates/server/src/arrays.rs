@@ -101,6 +101,7 @@ impl Service {
     pub fn read_options(&self, variable: Option<String>) -> ReadOptions {
         let mut options = ReadOptions::default();
         (options.variable, options.max_elements) = (variable, self.config.max_elements);
+        options.max_bytes = self.config.max_upload_bytes as usize;
         options
     }
 

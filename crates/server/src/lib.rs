@@ -3,6 +3,7 @@
 mod arrays;
 mod config;
 mod failure;
+mod files;
 mod resolve;
 mod routes;
 mod service;

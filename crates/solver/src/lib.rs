@@ -17,6 +17,7 @@
 
 mod algorithm;
 mod array;
+mod automatic;
 mod cache;
 mod error;
 mod espirit;
@@ -49,7 +50,7 @@ pub use array::Array;
 pub use cache::{Cache, CacheUse};
 pub use error::{Error, ErrorKind};
 pub use matrix::{Matrix, SparseMatrix};
-pub use outcome::{Observer, Outcome, PathPoint, Progress, Stop, Warning};
+pub use outcome::{Criterion, Observer, Outcome, PathPoint, Progress, Stop, Trial, Warning};
 pub use plan::{LinearSolve, Plan};
 pub use problem::*;
 pub use settings::{Path, Precision, Settings};

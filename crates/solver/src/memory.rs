@@ -64,3 +64,13 @@ fn held_bytes(program: &Program, splitting: &Splitting, width: usize) -> usize {
         + width * program.terms.iter().filter_map(fused_size).sum::<usize>()
         + linear_step
 }
+
+/// What a search for weights adds: in doubles, three solutions and a start, and the data disturbed, predicted twice and
+/// split into folds, with an operator of its own.
+pub(crate) fn of_search(program: &Program) -> u64 {
+    let point = program.variable().space().len()
+        + program.tight_synthesis().map_or(0, |synthesis| synthesis.coefficients.space().len());
+    let data: usize =
+        program.terms.iter().filter(|term| term.observed().is_some()).map(|term| term.cost.space.len()).sum();
+    8 * (3 * point + 5 * data) as u64
+}

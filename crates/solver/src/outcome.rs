@@ -7,6 +7,9 @@ pub trait Observer: Send {
     /// Called at every measured iteration, the first and the last among them. `solution` reads out the iterate.
     fn progress(&mut self, _progress: &Progress, _solution: &mut dyn FnMut() -> Array) {}
 
+    /// Called after each trial of a search for weights or for the noise, which comes before any progress.
+    fn trial(&mut self, _trial: &Trial) {}
+
     /// Asked before every iteration.
     fn is_cancelled(&self) -> bool {
         false
@@ -36,6 +39,37 @@ pub struct Progress {
     /// Whether [`crate::Settings::report_every`] asked for it.
     pub is_requested: bool,
     pub is_last: bool,
+}
+
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Trial {
+    /// Of all the regularisers.
+    pub weights: Vec<f64>,
+    pub criterion: Criterion,
+    /// Lower is better.
+    pub score: f64,
+    pub iterations: u64,
+    pub elapsed: Duration,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Criterion {
+    /// Generalised cross-validation.
+    CrossValidation,
+    PoissonRisk,
+    HeldOut,
+}
+
+impl Criterion {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::CrossValidation => "gcv",
+            Self::PoissonRisk => "poisson_risk",
+            Self::HeldOut => "held_out",
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -87,7 +121,11 @@ pub struct Warning {
 #[non_exhaustive]
 pub struct Outcome {
     pub stop: Stop,
+    /// Without those of a search for weights.
     pub iterations: u64,
+    /// The regularisers' weights, and the bound on a constrained problem's misfit, whether given or chosen.
+    pub weights: Vec<f64>,
+    pub epsilon: Option<f64>,
     /// Applications of the observations' operators and their adjoints; an exact linear step counts as two.
     pub operator_calls: u64,
     /// Evaluated on the outputs.

@@ -103,7 +103,7 @@ pub struct JobResult {
     pub residual_norm: Option<f64>,
     /// A proven bound on the objective's relative error, or `null`; never an estimate.
     pub gap: Option<f64>,
-    /// The regularisers' weights.
+    /// The regularisers' weights, whether given or chosen.
     pub weights: Vec<f64>,
     /// The bound on a constrained problem's misfit.
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -194,6 +194,21 @@ pub struct Progress {
     pub quality: Option<Quality>,
 }
 
+/// The data of a `search` event: one trial in the choice of a weight or of the noise.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, ToSchema)]
+#[non_exhaustive]
+pub struct Trial {
+    /// Of all the regularisers.
+    pub weights: Vec<f64>,
+    /// `gcv`, `poisson_risk` or `held_out`.
+    pub criterion: String,
+    /// Lower is better; `null` for a fit that leaves nothing to judge it on.
+    pub score: Option<f64>,
+    /// That the trial took.
+    pub iterations: u64,
+    pub seconds: f64,
+}
+
 /// A server-sent event: the variant is its name, and the content its data.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(tag = "event", content = "data", rename_all = "snake_case")]
@@ -205,6 +220,7 @@ pub enum Event {
     Progress(Box<Progress>),
     /// The last one.
     Done(std::sync::Arc<Job>),
+    Search(Box<Trial>),
 }
 
 impl Event {
@@ -213,13 +229,14 @@ impl Event {
         Ok(match self {
             Self::State { state } => ("state", serde_json::json!({"state": state}).to_string()),
             Self::Progress(progress) => ("progress", serde_json::to_string(progress)?),
+            Self::Search(trial) => ("search", serde_json::to_string(trial)?),
             Self::Done(job) => ("done", serde_json::to_string(job)?),
         })
     }
 
     /// `None` for a name that this release does not know.
     pub fn from_parts(name: &str, data: &str) -> Option<serde_json::Result<Self>> {
-        let is_known = matches!(name, "state" | "progress" | "done");
+        let is_known = matches!(name, "state" | "search" | "progress" | "done");
         is_known.then(|| serde_json::from_str(&format!(r#"{{"event":"{name}","data":{data}}}"#)))
     }
 }

@@ -5,7 +5,6 @@ use std::sync::Arc;
 
 use base64::Engine;
 use base64::engine::{DecodePaddingMode, GeneralPurpose, GeneralPurposeConfig};
-use bytes::Bytes;
 use resolvent_formats::{self as formats, Dtype};
 use resolvent_solver::{Array, Matrix};
 use resolvent_spec::{ApiError, ArraySource, Code, ComplexArray, PackedArray, SparseArray, Warning, Wire};
@@ -14,6 +13,7 @@ use resolvent_store::Blob;
 use super::unsupported;
 use crate::arrays::{Operand, blob_of};
 use crate::failure::{Failure, Result};
+use crate::files::{self, Part};
 use crate::service::Service;
 
 const BASE64: GeneralPurpose = GeneralPurpose::new(
@@ -21,16 +21,11 @@ const BASE64: GeneralPurpose = GeneralPurpose::new(
     GeneralPurposeConfig::new().with_decode_padding_mode(DecodePaddingMode::Indifferent),
 );
 
-/// A file in a multipart request.
-pub(crate) struct Part {
-    pub name: String,
-    pub bytes: Bytes,
-}
-
 pub(crate) struct Inputs<'a> {
     service: &'a Service,
-    /// Each with whether the spec names it.
-    parts: Vec<(Part, bool)>,
+    parts: Vec<Part>,
+    /// The indices of those that the spec names.
+    used: Vec<usize>,
     operands: HashMap<String, Arc<Operand>>,
     /// The arrays that are not stored yet.
     pub blobs: Vec<Blob>,
@@ -40,8 +35,14 @@ pub(crate) struct Inputs<'a> {
 
 impl<'a> Inputs<'a> {
     pub fn gather(service: &'a Service, spec: &mut impl Wire, parts: Vec<Part>) -> Result<Self> {
-        let parts = parts.into_iter().map(|part| (part, false)).collect();
-        let mut inputs = Self { service, parts, operands: HashMap::new(), blobs: Vec::new(), originals: Vec::new() };
+        let mut inputs = Self {
+            service,
+            parts,
+            used: Vec::new(),
+            operands: HashMap::new(),
+            blobs: Vec::new(),
+            originals: Vec::new(),
+        };
         for (pointer, source) in spec.arrays() {
             let operand = inputs.operand(source).map_err(|error| error.within(&pointer))?;
             inputs.originals.push(std::mem::replace(source, ArraySource::stored(&operand.info.id)));
@@ -55,7 +56,7 @@ impl<'a> Inputs<'a> {
     }
 
     pub fn unused_parts(&self) -> impl Iterator<Item = Warning> {
-        self.parts.iter().filter(|(_, is_used)| !is_used).map(|(Part { name, .. }, _)| {
+        self.parts.iter().enumerate().filter(|(index, _)| !self.used.contains(index)).map(|(_, Part { name, .. })| {
             Warning::new(
                 "unused_part",
                 format!("the spec does not use the part {name:?}; name it as {{\"part\": {name:?}}}"),
@@ -115,16 +116,16 @@ impl<'a> Inputs<'a> {
                 self.service.stored_array(&stored.id).map_err(|error| unknown(error, &stored.id))
             }
             ArraySource::Part(named) => {
-                let Some((part, is_used)) = self.parts.iter_mut().find(|(part, _)| part.name == named.part) else {
-                    let names: Vec<&str> = self.parts.iter().map(|(part, _)| part.name.as_str()).collect();
+                let Some(index) = self.parts.iter().position(|part| part.name == named.part) else {
+                    let names: Vec<&str> = self.parts.iter().map(|part| part.name.as_str()).collect();
                     let detail = format!(
                         "the request has no part {:?}, only {names:?}; send it as multipart/form-data beside `spec`",
                         named.part
                     );
                     return Err(ApiError::invalid("/part", detail).into());
                 };
-                *is_used = true;
-                Ok(formats::read(&part.bytes, &self.service.read_options(named.variable.clone()))?)
+                self.used.extend(files::companion(&self.parts, index).into_iter().chain([index]));
+                files::read(&self.parts, index, &self.service.read_options(named.variable.clone()))
             }
             ArraySource::File(_) => {
                 let detail = "the server never reads a path; upload the file to /v1/arrays and give its `id`, or use `resolvent run`";

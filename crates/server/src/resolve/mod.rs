@@ -11,7 +11,6 @@ mod regularisers;
 mod settings;
 
 use inputs::Inputs;
-pub(crate) use inputs::Part;
 use registered::Origins;
 use resolvent_solver::{self as solver, LinearSolve, Prepared};
 use resolvent_spec::{ArraySource, Code, Domain, Json, OperatorSpec, Plan, Spec, Warning, Wire};
@@ -19,6 +18,7 @@ use resolvent_store::Blob;
 
 use crate::config::in_units;
 use crate::failure::{Failure, Result};
+use crate::files::Part;
 use crate::service::Service;
 use crate::worker::Reference;
 
@@ -28,7 +28,6 @@ pub(crate) struct ResolvedJob {
     pub prepared: Prepared,
     pub plan: Plan,
     pub warnings: Vec<Warning>,
-    pub weights: Vec<f64>,
     /// Of the solution.
     pub channel_axis: Option<usize>,
     pub reference: Option<Reference>,
@@ -119,7 +118,6 @@ fn plan_job(service: &Service, mut spec: Spec, parts: Vec<Part>, origins: &mut O
     let warnings = planned.warnings.iter().map(warning).chain(inputs.unused_parts()).collect();
     Ok(ResolvedJob {
         plan: plan(planned.algorithm, planned.linear_solve, planned.precision, planned.memory_bytes),
-        weights: problem.regularisers.iter().map(|regulariser| regulariser.weight).collect(),
         channel_axis: problem
             .channel_axis
             .and_then(|axis| axis.checked_rem_euclid(planned.solution_shape.len() as isize))

@@ -109,10 +109,7 @@ fn misfit(stated: &Constrained, problem: &Problem) -> Result<Misfit> {
         (Some(epsilon), None) => Ok(Misfit::Epsilon(epsilon)),
         (None, Some(OrAuto::Given(sigma))) => Ok(Misfit::Noise(sigma)),
         (None, Some(OrAuto::Auto)) if counts_photons => Ok(Misfit::Expected),
-        (None, Some(OrAuto::Auto)) => {
-            let detail = "this release knows the noise of `poisson` data only; give `noise` as a standard deviation, or `epsilon`";
-            Err(Failure::new(Code::Unsupported, detail).at("/formulation/noise"))
-        }
+        (None, Some(OrAuto::Auto)) => Ok(Misfit::Estimated),
         (None, None) => Err(Failure::new(Code::MissingField, "`constrained` needs `epsilon` or `noise`; add one")
             .at("/formulation/epsilon")),
         (Some(_), Some(_)) => {

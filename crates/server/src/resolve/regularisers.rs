@@ -31,12 +31,10 @@ pub(super) fn regulariser(
     };
     let weights = inputs.optional(weights, "/weights")?;
     let default = if is_penalised { OrAuto::Auto } else { OrAuto::Given(1.0) };
-    let weight = stated.weight_mut().get_or_insert(default).given().ok_or_else(|| {
-        let detail =
-            "this release does not choose weights; give `weight` as a number, or state the noise under `constrained`";
-        Failure::new(Code::Unsupported, detail).at("/weight")
-    })?;
-    let mut regulariser = solver::Regulariser::new(norm, weight);
+    let mut regulariser = match stated.weight_mut().get_or_insert(default).given() {
+        Some(weight) => solver::Regulariser::new(norm, weight),
+        None => solver::Regulariser::automatic(norm),
+    };
     regulariser.weights = weights;
     regulariser.transform = stated.transform_mut().map(|stated| transform(stated, inputs)).transpose()?;
     regulariser.form = if stated.form() == Form::Synthesis { solver::Form::Synthesis } else { solver::Form::Analysis };

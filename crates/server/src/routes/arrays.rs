@@ -14,11 +14,14 @@ use crate::failure::Result;
 
 /// Upload an array
 ///
-/// The body is a file, recognised by its content. The same values get the same id.
+/// The body is a file, recognised by its content; ENVI and BART come as multipart, with their `.hdr`. The same values get the same id.
 #[utoipa::path(
     post, path = "/v1/arrays", tag = "arrays",
     params(("variable" = Option<String>, Query, description = "Picks from a container")),
-    request_body(content((ref("#/components/schemas/File") = "application/octet-stream"))),
+    request_body(content(
+        (ref("#/components/schemas/File") = "application/octet-stream"),
+        (ref("#/components/schemas/Files") = "multipart/form-data"),
+    )),
     responses((status = 201, description = "The array is stored", body = ArrayInfo, headers(("Location" = String)))),
 )]
 pub(super) async fn upload_array(
@@ -28,7 +31,7 @@ pub(super) async fn upload_array(
 ) -> Result<impl IntoResponse> {
     let options = service.read_options(Parameters::new(&uri, &["variable"])?.get("variable").map(str::to_owned));
     let decoding = service.compute(move |_| {
-        let array = resolvent_formats::read(&file, &options)?;
+        let array = crate::files::read_only(&file, &options)?;
         drop(file);
         Ok(blob_of(&array))
     });
@@ -57,7 +60,7 @@ pub(super) async fn get_array(State(service): Shared, Path(id): Path<String>) ->
     responses(download::File),
 )]
 pub(super) async fn get_array_data(State(service): Shared, Path(id): Path<String>, uri: Uri) -> Result<Response> {
-    download::file(&service, service.store.array_info(&id).await?, &id, &uri).await
+    download::file(&service, service.store.array_info(&id).await?, None, &uri).await
 }
 
 /// Delete an array

@@ -11,7 +11,7 @@ use resolvent_spec::Code;
 
 use crate::config::in_units;
 use crate::failure::{Failure, Result};
-use crate::resolve::Part;
+use crate::files::Part;
 use crate::service::Service;
 
 /// A spec's JSON, and the files that came with it.
@@ -20,8 +20,8 @@ pub(super) struct SpecBody {
     pub parts: Vec<Part>,
 }
 
-/// One file.
-pub(super) struct FileBody(pub Bytes);
+/// One file, or a data file and its header.
+pub(super) struct FileBody(pub Vec<Part>);
 
 #[derive(Clone, Copy)]
 struct Limit {
@@ -78,15 +78,10 @@ impl FromRequest<Arc<Service>> for FileBody {
 
     async fn from_request(request: Request, service: &Arc<Service>) -> Result<Self> {
         if !is_multipart(&request) {
-            return raw(request, Limit::of_upload(service)).await.map(Self);
+            let bytes = raw(request, Limit::of_upload(service)).await?;
+            return Ok(Self(vec![Part { name: String::new(), file_name: None, bytes }]));
         }
-        match &parts(request, Limit::of_upload(service)).await?[..] {
-            [file] => Ok(Self(file.bytes.clone())),
-            parts => Err(Failure::new(
-                Code::InvalidRequest,
-                format!("the multipart body has {} parts; send one file", parts.len()),
-            )),
-        }
+        parts(request, Limit::of_upload(service)).await.map(Self)
     }
 }
 
@@ -125,14 +120,15 @@ async fn parts(request: Request, limit: Limit) -> Result<Vec<Part>> {
     let mut multipart = Multipart::from_request(request, &()).await.map_err(|error| malformed(error.body_text()))?;
     let mut parts: Vec<Part> = Vec::new();
     while let Some(field) = multipart.next_field().await.map_err(refusal)? {
-        let name = field.name().unwrap_or_default().to_owned();
-        if parts.iter().any(|part| part.name == name) {
+        let (name, file_name) = (field.name().unwrap_or_default().to_owned(), field.file_name().map(str::to_owned));
+        let is_header = |file: &Option<String>| file.as_ref().is_some_and(|file| file.to_lowercase().ends_with(".hdr"));
+        if parts.iter().any(|part| part.name == name && is_header(&part.file_name) == is_header(&file_name)) {
             return Err(malformed(format!("two parts are named {name:?}; give each its own name")));
         }
         if parts.len() == MOST_PARTS {
             return Err(malformed(format!("it has over {MOST_PARTS} parts; send only what the spec uses")));
         }
-        parts.push(Part { name, bytes: field.bytes().await.map_err(refusal)? });
+        parts.push(Part { name, file_name, bytes: field.bytes().await.map_err(refusal)? });
     }
     Ok(parts)
 }

@@ -18,14 +18,21 @@ use crate::service::Service;
 
 const LOSS: &str = "resolvent-loss";
 
-pub(super) async fn file(service: &Arc<Service>, info: ArrayInfo, name: &str, uri: &Uri) -> Result<Response> {
+/// `output` is the name of a job's output, if it is one.
+pub(super) async fn file(
+    service: &Arc<Service>,
+    info: ArrayInfo,
+    output: Option<String>,
+    uri: &Uri,
+) -> Result<Response> {
     let format = Format::named(Parameters::new(uri, &["format"])?.get("format").unwrap_or("npy"))?;
+    let name = output.clone().unwrap_or_else(|| info.id.clone());
     let writing = service.compute(move |service| {
         let array = service.stored_array(&info.id)?;
         if array.positions().is_some() || format != Format::Npy {
             service.check_fits(&info)?;
         }
-        Ok(format.write(&array)?)
+        Ok(format.write_named(&array, output.as_deref().unwrap_or("data"))?)
     });
     let written = writing.await?;
     let disposition = format!("attachment; filename=\"{name}.{}\"", format.extension());

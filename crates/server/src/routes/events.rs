@@ -11,7 +11,7 @@ use crate::failure::Result;
 
 /// Follow a job
 ///
-/// The history, then events as they happen: `state`, `progress` (a `Progress`), and last `done` (the `Job`).
+/// The history, then events as they happen: `state`, `search` (a `Trial`), `progress` (a `Progress`), and last `done` (the `Job`).
 #[utoipa::path(
     get, path = "/v1/jobs/{id}/events", tag = "jobs",
     params(("id" = uuid::Uuid, Path), ("Last-Event-ID" = Option<u64>, Header, description = "Resumes after this event")),

@@ -112,7 +112,7 @@ pub(super) async fn get_output(
     };
     let unknown =
         || Failure::new(Code::NotFound, format!("the job has no output {name:?}; it has {:?}", result.outputs.keys()));
-    download::file(&service, result.outputs.get(&name).ok_or_else(unknown)?.clone(), &name, &uri).await
+    download::file(&service, result.outputs.get(&name).ok_or_else(unknown)?.clone(), Some(name.clone()), &uri).await
 }
 
 /// Cancel a job

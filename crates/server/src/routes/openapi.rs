@@ -2,7 +2,7 @@
 
 use axum::http::header;
 use axum::response::IntoResponse;
-use resolvent_spec::{ApiError, OperatorSpec, Progress, Schemas, Spec, Wire};
+use resolvent_spec::{ApiError, OperatorSpec, Progress, Schemas, Spec, Trial, Wire};
 use serde_json::json;
 use utoipa::OpenApi;
 use utoipa::openapi::{Content, Ref, ResponseBuilder};
@@ -15,7 +15,7 @@ use crate::failure::{Failure, PROBLEM_JSON, Result};
         title = "Resolvent",
         description = "A reconstruction service: post a job spec, follow its events, download the result."
     ),
-    components(schemas(ApiError, Progress))
+    components(schemas(ApiError, Progress, Trial))
 )]
 struct Base;
 
@@ -32,6 +32,7 @@ pub fn openapi_yaml() -> std::result::Result<String, Box<dyn std::error::Error +
         "Multipart",
         json!({"type": "object", "required": ["spec"], "properties": {"spec": spec}, "additionalProperties": file}),
     );
+    schemas.insert("Files", json!({"type": "object", "properties": {"data": file, "header": file}}));
     schemas.insert("File", file);
     for (name, schema) in schemas {
         api.components.get_or_insert_default().schemas.insert(name.to_owned(), serde_json::from_value(schema)?);

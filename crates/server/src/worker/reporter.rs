@@ -4,7 +4,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use resolvent_solver::{Array, Observer};
-use resolvent_spec::{Event, Progress};
+use resolvent_spec::{Event, Progress, Trial};
 use resolvent_store::Lease;
 
 use super::{Pool, Reference};
@@ -52,6 +52,14 @@ impl Observer for Reporter<'_> {
         progress.estimated_error = finite(reached.estimated_error);
         progress.quality = self.reference.map(|reference| reference.quality(&solution()));
         self.pool.service.store.publish(self.lease, Event::Progress(Box::new(progress)));
+    }
+
+    fn trial(&mut self, made: &resolvent_solver::Trial) {
+        let mut trial = Trial::default();
+        (trial.weights, trial.criterion) = (made.weights.clone(), made.criterion.name().into());
+        (trial.score, trial.iterations) = (Some(made.score).filter(|score| score.is_finite()), made.iterations);
+        trial.seconds = made.elapsed.as_secs_f64();
+        self.pool.service.store.publish(self.lease, Event::Search(Box::new(trial)));
     }
 
     fn is_cancelled(&self) -> bool {

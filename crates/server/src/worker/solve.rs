@@ -69,7 +69,7 @@ fn result(outcome: &Outcome, resolved: &ResolvedJob) -> JobResult {
     (result.iterations, result.operator_calls) = (outcome.iterations, outcome.operator_calls);
     (result.objective, result.residual_norm, result.gap) =
         (finite(outcome.objective), finite(outcome.residual_norm), outcome.gap);
-    (result.weights, result.epsilon) = (resolved.weights.clone(), resolved.prepared.plan().epsilon);
+    (result.weights, result.epsilon) = (outcome.weights.clone(), outcome.epsilon);
     (result.seconds.precompute, result.seconds.solve) =
         (outcome.precompute_time.as_secs_f64(), outcome.solve_time.as_secs_f64());
     result.quality =

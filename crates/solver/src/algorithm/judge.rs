@@ -37,7 +37,7 @@ pub(super) struct Judge {
     looks_back: [Look; 2],
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 struct Look {
     iteration: u64,
     slope: f64,
@@ -48,20 +48,22 @@ struct Look {
 /// distance that it has covered says nothing of the distance to go.
 #[derive(Default)]
 pub(super) struct Plateau {
-    /// Two earlier iterations with their slopes, latest first, an eighth of the run apart.
-    looks_back: [(u64, f64); 2],
+    /// Two earlier measurements, latest first, an eighth of the run apart.
+    looks_back: [Look; 2],
 }
 
 impl Plateau {
     /// Earlier, the penalty's changes move the slope more than progress does.
     const FIRST_LOOK: u64 = 48;
 
-    pub fn holds(&mut self, iteration: u64, slope: f64) -> bool {
-        if iteration >= Self::FIRST_LOOK.max(self.looks_back[0].0 + iteration / 8) {
-            self.looks_back = [(iteration, slope), self.looks_back[0]];
+    /// Whether the iterate is drifting, and the least error to believe: a sudden fall may end on a plateau, so it
+    /// counts only once it has been looked back on.
+    pub fn look_back(&mut self, iteration: u64, slope: f64, estimate: f64) -> (bool, f64) {
+        if iteration >= Self::FIRST_LOOK.max(self.looks_back[0].iteration + iteration / 8) {
+            self.looks_back = [Look { iteration, slope, estimate }, self.looks_back[0]];
         }
-        let before = self.looks_back[1].1;
-        (PLATEAU * before..before / PLATEAU).contains(&slope)
+        let before = self.looks_back[1];
+        ((PLATEAU * before.slope..before.slope / PLATEAU).contains(&slope), before.estimate / 10.0)
     }
 }
 

@@ -134,6 +134,28 @@ impl Cost {
         }
     }
 
+    pub fn poisson_background(&self) -> Option<f64> {
+        if let Kind::Entrywise { loss: LossKind::Poisson(background), .. } = self.kind {
+            Some(background)
+        } else {
+            None
+        }
+    }
+
+    /// Multiplies it; a set stays as it is.
+    pub fn scale(&mut self, factor: f64) {
+        match &mut self.kind {
+            Kind::Entrywise { weights: Weights { scale: weight, .. }, .. }
+            | Kind::Variation { weight, .. }
+            | Kind::Singular { weight, .. }
+            | Kind::Covariance { weight, .. } => *weight *= factor,
+            Kind::Groups(set) => {
+                set.groups = Arc::new(set.groups.iter().map(|&(size, weight)| (size, weight * factor)).collect())
+            }
+            Kind::Ball { .. } | Kind::Sublevel { .. } | Kind::Limits(_) => {}
+        }
+    }
+
     /// Whether it has a gradient everywhere.
     pub fn is_smooth(&self) -> bool {
         use LossKind::*;

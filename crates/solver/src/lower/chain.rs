@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::convolution;
+use super::{convolution, mistakes};
 use crate::error::{Error, Result, check_finite};
 use crate::espirit::Calibration;
 use crate::gram::MatrixFactor;
@@ -253,6 +253,11 @@ impl Builder {
         self.grid("`fourier`")?;
         self.promote()?;
         let data = output.filter(|output| output.is_last).map(|output| output.data);
+        if let (Some(Sensitivities::Given(maps)), Some(data), 2..) =
+            (&fourier.sensitivities, data, data.map_or(0, |data| data.shape().len()))
+        {
+            mistakes::check_coils(maps, data)?;
+        }
         let coils = match &fourier.sensitivities {
             Some(Sensitivities::Given(maps)) if maps.shape().len() > 1 => Some(maps.shape()[0]),
             Some(Sensitivities::Given(maps)) => {
@@ -264,6 +269,8 @@ impl Builder {
         };
         let layout = coils.map_or_else(|| self.layout.clone(), |coils| self.layout.stacked(coils));
         layout.check_memory(LEAST_PER_ENTRY, self.memory_limit)?;
+        let whole = data.filter(|data| data.shape() == layout.shape);
+        self.warnings.extend(whole.and_then(|data| mistakes::misplaced_spectrum(data, &layout, fourier.centred)));
         let sampled = match (&fourier.mask, data) {
             (Some(mask), _) => Some(nonzeros("/mask", mask, &layout)?),
             (None, Some(data)) if data.shape() == layout.shape => Some(nonzeros("", data, &layout)?),
@@ -302,7 +309,7 @@ impl Builder {
             for coil in part.outer_iter() {
                 let explain = |_| {
                     let message = format!(
-                        "the sensitivities have shape {:?}; give them the shape {:?}",
+                        "the sensitivities have shape {:?}; give them the shape {:?}, coils first",
                         maps.shape(),
                         layout.shape
                     );

@@ -59,6 +59,7 @@ pub(super) fn add(builder: &mut Builder, convolution: &Convolution) -> Result<()
     let reach = reach(convolution, grid.len())?;
     let kernel =
         Kernel { values: normalised(convolution, &mut builder.warnings), centre: convolution.centre_indices() };
+    builder.warnings.extend(super::mistakes::off_centre(convolution));
     if kernel.values.is_complex() {
         builder.promote()?;
     }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use resolvent_numerics::vector;
 
 use super::chain::{Builder, Output};
-use super::{padding, shape};
+use super::{mistakes, padding, shape};
 use crate::array::Values;
 use crate::error::{Error, Result, check_not_negative, check_positive, check_weights};
 use crate::function::{Bound, Cost, Kind, LossKind, Weights};
@@ -43,6 +43,9 @@ fn term_of(program: &mut Program, observation: &Observation) -> Result<Term> {
         return Err(Error::incompatible("/fidelity", message));
     }
     let mut entries = Entries::new(observation, &layout, builder.kept.take())?;
+    if let Fidelity::Poisson { .. } = observation.fidelity {
+        mistakes::check_counts(&entries.data, &layout)?;
+    }
     let mut stages = builder.stages;
     let mut space = builder.layout.space();
     while let Some(Stage { action: Action::Gather(gather), input, .. }) = stages.last()
@@ -189,14 +192,6 @@ fn cost_of(observation: &Observation, entries: Entries, space: &Space, is_direct
         }
         Fidelity::Poisson { background } => {
             check_not_negative("/fidelity/background", background)?;
-            let (negative, first) =
-                (vector::sum([&data], |[count]| f64::from(count < 0.0)), || data.iter().find(|&&count| count < 0.0));
-            if let Some(first) = (negative > 0.0).then(first).flatten() {
-                let message = format!(
-                    "the data holds {negative} negative counts, such as {first}, which Poisson data never does; give the raw counts, with any offset as `background`"
-                );
-                return Err(Error::invalid("/data", message));
-            }
             let target =
                 if background == 0.0 { data.clone() } else { converted("", &|count| Some(count - background))? };
             (LossKind::Poisson(background), data.clone(), target)
@@ -249,9 +244,10 @@ fn constrain(term: &mut Term, fidelity: Fidelity, misfit: Misfit) -> Result<f64>
         (Misfit::Epsilon(epsilon), _) => check_not_negative("/formulation/epsilon", epsilon)?,
         (Misfit::Noise(sigma), Fidelity::Gaussian) => check_not_negative("/formulation/noise", sigma)? * count.sqrt(),
         (Misfit::Expected, Fidelity::Poisson { .. }) => count / 2.0,
-        (Misfit::Noise(_) | Misfit::Expected, _) => {
-            let message =
-                "`noise` is a standard deviation for `gaussian`, or \"auto\" for `poisson`; give `epsilon` here";
+        // It stands in until the search has found the noise.
+        (Misfit::Estimated, Fidelity::Gaussian) => 0.01 * vector::norm(&observed.data),
+        (Misfit::Noise(_) | Misfit::Expected | Misfit::Estimated, _) => {
+            let message = "`noise` is a standard deviation for `gaussian`, or \"auto\" for that and `poisson`; give `epsilon` here";
             return Err(Error::incompatible("/formulation/noise", message));
         }
     };

@@ -5,12 +5,14 @@ mod constraints;
 mod convolution;
 mod fidelity;
 mod groups;
+mod mistakes;
 mod padding;
 mod regulariser;
 mod shape;
 mod transform;
 
 use chain::Builder;
+pub(crate) use regulariser::adds_term;
 use resolvent_numerics::vector;
 
 use crate::error::{Error, Result, check_finite, check_not_negative};

@@ -37,10 +37,14 @@ pub(super) fn add(program: &mut Program, regulariser: &Regulariser) -> Result<()
             Some(Synthesis { analysis: std::mem::take(&mut term.stages), coefficients: builder.layout, tight });
         term.on_coefficients = true;
     }
-    if weight > 0.0 || term.on_coefficients {
+    if adds_term(regulariser) {
         program.terms.push(term);
     }
     Ok(())
+}
+
+pub(crate) fn adds_term(regulariser: &Regulariser) -> bool {
+    regulariser.weight > 0.0 || regulariser.form == Form::Synthesis
 }
 
 fn check_fields(regulariser: &Regulariser) -> Result<()> {

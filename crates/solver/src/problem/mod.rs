@@ -94,6 +94,8 @@ pub enum Misfit {
     Noise(f64),
     /// `m/2`, which a Poisson fidelity has at the true signal.
     Expected,
+    /// `σ√m`, with the Gaussian noise's `σ` estimated from the data.
+    Estimated,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -6,6 +6,8 @@ use crate::{Array, Matrix};
 pub struct Regulariser {
     pub norm: Norm,
     pub weight: f64,
+    /// Whether a penalised problem multiplies `weight` by a factor that it chooses from the data.
+    pub is_automatic: bool,
     /// One for each coefficient of [`Norm::L1`], or each group of [`Norm::Group`].
     pub weights: Option<Array>,
     /// For [`Norm::L1`], [`Norm::Ridge`] and [`Norm::L0`].
@@ -15,7 +17,11 @@ pub struct Regulariser {
 
 impl Regulariser {
     pub fn new(norm: Norm, weight: f64) -> Self {
-        Self { norm, weight, weights: None, transform: None, form: Form::Analysis }
+        Self { norm, weight, is_automatic: false, weights: None, transform: None, form: Form::Analysis }
+    }
+
+    pub fn automatic(norm: Norm) -> Self {
+        Self { is_automatic: true, ..Self::new(norm, 1.0) }
     }
 }
 

@@ -45,7 +45,7 @@ pub(super) fn check(Task { program, settings, .. }: &Task, run: &Run, observer: 
 }
 
 /// Passes on cancelling and the cores, and reports no progress.
-struct Silent<'a>(&'a mut dyn Observer);
+pub(crate) struct Silent<'a>(pub &'a mut dyn Observer);
 
 impl Observer for Silent<'_> {
     fn is_cancelled(&self) -> bool {

@@ -5,8 +5,11 @@ mod feasibility;
 mod task;
 mod weights;
 
-use task::{Run, Task};
+pub(crate) use feasibility::Silent;
+pub(crate) use task::{Run, Task};
+pub(crate) use weights::range_of_weights;
 
+use crate::automatic;
 use crate::cache::Precomputed;
 use crate::error::Error;
 use crate::lower::{self, Initial};
@@ -25,6 +28,11 @@ pub fn prepare(problem: &Problem, settings: &Settings) -> Result<Prepared, Error
     settings.check()?;
     let mut task = Task::new(problem, settings.clone())?;
     weights::check(problem, &mut task)?;
+    automatic::check(problem)?;
+    if automatic::is_needed(problem) {
+        task.plan.memory_bytes += crate::memory::of_search(&task.program);
+        task.plan.epsilon = None;
+    }
     if settings.debias {
         debias::check(&task.program)?;
     }
@@ -56,13 +64,27 @@ impl Prepared {
     /// How a solve ended is in its [`Outcome`]; it fails only if it is infeasible or overflows.
     pub fn solve(&self, cache: &Cache, observer: &mut dyn Observer) -> Result<Outcome, Error> {
         let precomputed = Precomputed::new(cache);
-        let (mut run, program) = (Run::new(&precomputed), &self.task.program);
+        let mut run = Run::new(&precomputed);
+        if !automatic::is_needed(&self.problem) {
+            return self.solve_as_stated(run, observer);
+        }
+        let chosen = automatic::choose(&self.problem, &self.task.settings, (&precomputed, run.started), observer)?;
+        let mut prepared = prepare(&chosen.problem, &self.task.settings)?;
+        prepared.initial = prepared.initial.or(chosen.start);
+        run.operator_calls = chosen.operator_calls;
+        let mut outcome = prepared.solve_as_stated(run, observer)?;
+        outcome.warnings.extend(chosen.warnings);
+        Ok(outcome)
+    }
+
+    fn solve_as_stated(&self, mut run: Run, observer: &mut dyn Observer) -> Result<Outcome, Error> {
+        let (precomputed, program) = (run.precomputed, &self.task.program);
         let approach = weights::approach(self, &mut run, observer)?;
         let mut solved = match approach.solved {
             Some(solved) => solved,
             None => run.solve(&self.task, approach.initial, approach.iteration_limit, observer)?,
         };
-        let readout = Readout { program, precomputed: &precomputed, precision: solved.precision };
+        let readout = Readout { program, precomputed, precision: solved.precision };
         let debiased = (self.task.settings.debias && solved.stop != Stop::Cancelled).then(|| {
             let (started, limit) = (run.started, self.task.settings.time_limit);
             let interruption = || match observer.is_cancelled() {
@@ -94,6 +116,8 @@ impl Prepared {
         Ok(Outcome {
             stop,
             iterations: run.iterations,
+            weights: self.problem.regularisers.iter().map(|regulariser| regulariser.weight).collect(),
+            epsilon: program.epsilon,
             operator_calls: run.operator_calls,
             objective: progress.objective,
             residual_norm: solved.residual_norm,

@@ -16,7 +16,7 @@ use crate::readout::Readout;
 use crate::start::Scale;
 use crate::{Algorithm, LinearSolve, Observer, Plan, Precision, Problem, Progress, Settings, Stop};
 
-pub(super) struct Task {
+pub(crate) struct Task {
     pub program: Program,
     splitting: Splitting,
     pub settings: Settings,
@@ -44,12 +44,14 @@ impl Task {
     }
 }
 
-pub(super) struct Solved {
+pub(crate) struct Solved {
     pub stop: Stop,
     pub point: Point<f64>,
     /// At the point, with the gap.
     pub progress: Progress,
     pub residual_norm: f64,
+    /// The fidelities' part of the objective.
+    pub misfit: f64,
     pub algorithm: Algorithm,
     pub linear_solve: LinearSolve,
     pub precision: Precision,
@@ -57,7 +59,7 @@ pub(super) struct Solved {
 
 /// What the tasks of one solve share.
 #[derive(Clone, Copy)]
-pub(super) struct Run<'a> {
+pub(crate) struct Run<'a> {
     pub precomputed: &'a Precomputed<'a>,
     pub started: Instant,
     pub iterations: u64,
@@ -159,6 +161,7 @@ impl<'a> Run<'a> {
                 ..driver.progress(evaluation, self.operator_calls)
             },
             residual_norm,
+            misfit: evaluation.objective - evaluation.regularisation,
             algorithm: task.plan.algorithm,
             linear_solve: task.plan.linear_solve,
             precision: if T::ROUNDING > f64::EPSILON { Precision::Single } else { Precision::Double },

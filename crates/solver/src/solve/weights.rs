@@ -104,7 +104,7 @@ fn is_compressive(program: &Program) -> bool {
 }
 
 /// The factor on the first regulariser at which the solution becomes 0: the dual norm of the gradient there.
-fn range_of_weights(program: &Program, run: &mut Run) -> Option<f64> {
+pub(crate) fn range_of_weights(program: &Program, run: &mut Run) -> Option<f64> {
     let index = program.terms.iter().position(|term| matches!(term.role, Role::Regulariser))?;
     let fidelities = || (0..program.terms.len()).filter(|&index| program.terms[index].observed().is_some());
     let term = &program.terms[index];

@@ -73,7 +73,7 @@ record! {
     Constrained {
         /// The bound on the misfit.
         epsilon: Option<f64>,
-        /// In place of `epsilon`: the noise's standard deviation, or `"auto"` for Poisson data.
+        /// In place of `epsilon`: the noise's standard deviation, or `"auto"` for Gaussian or Poisson data.
         noise: Option<OrAuto<f64>>,
     }
 

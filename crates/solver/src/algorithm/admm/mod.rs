@@ -198,6 +198,17 @@ impl<T: Real> Admm<T> {
             .min(hidden_by_conditioning(slope, self.curvature))
     }
 
+    /// A small problem can drift along one flat face for long; among many unknowns, no one face holds up the rest.
+    fn looked_back(&mut self, error: f64) -> f64 {
+        if self.model.signal_len >= MANY_UNKNOWNS {
+            return error;
+        }
+        let slope = self.splits.iter().map(|split| split.recent[0].dual).sum();
+        let (is_drifting, least) = self.plateau.look_back(self.steps, slope, error);
+        let whole_way = |split: &Split<T>| split.recent[0].dual * split.z_trail.now.distance(&Sketch::default());
+        error.max(least).max(if is_drifting { self.splits.iter().map(whole_way).sum() } else { 0.0 })
+    }
+
     /// Makes the candidate from this split's `z`, or from `x`.
     fn propose(&mut self, source: Option<usize>) {
         self.proposes_x = source.is_none() && self.model.is_unrestricted();
@@ -267,14 +278,12 @@ impl<T: Real> Iteration<T> for Admm<T> {
         let alignment =
             if self.model.signal_len >= MANY_UNKNOWNS { (ALIGNMENT * self.splits.len() as f64).min(1.0) } else { 1.0 };
         let (mut primal_squares, mut dual_squares) = (0.0, 0.0);
-        let is_drifting = self.plateau.holds(self.steps, self.splits.iter().map(|split| split.recent[0].dual).sum());
         for split in &self.splits {
             let residuals = split.recent[0];
             at_x.objective += residuals.values[1];
             at_x.regularisation += if self.model.terms[split.term].is_fidelity { 0.0 } else { residuals.values[1] };
             lagrangian += residuals.lagrangian;
-            let unknown_way = if is_drifting { split.z_trail.now.distance(&Sketch::default()) } else { 0.0 };
-            below += alignment * residuals.dual * (split.z_trail.lately().max(unknown_way) + residuals.primal);
+            below += alignment * residuals.dual * (split.z_trail.lately() + residuals.primal);
             above += residuals.primal * split.multiplier_trail.lately();
             primal_squares += residuals.primal.powi(2);
             dual_squares += residuals.dual.powi(2);
@@ -288,7 +297,7 @@ impl<T: Real> Iteration<T> for Admm<T> {
         let excess = candidate.objective - lagrangian;
         let rounding_error = if T::ROUNDING > f64::EPSILON { self.linear.rounding_error() } else { 0.0 };
         let too_high = (excess.abs() + below + rounding_error).max(self.creeping(absorbed_value));
-        let too_high = too_high.min(if self.is_nonnegative { candidate.objective } else { f64::INFINITY });
+        let too_high = self.looked_back(too_high).min(if self.is_nonnegative { candidate.objective } else { f64::INFINITY });
         let error = too_high.max(if self.has_bounds { above - excess } else { 0.0 });
         let penalty =
             self.splits.iter().find(|split| !self.model.terms[split.term].is_fidelity).map(|split| split.penalty);

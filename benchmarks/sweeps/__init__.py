@@ -1,0 +1,1 @@
+"""The automatic weight against the best weight of a sweep."""

@@ -1,0 +1,184 @@
+//! Where the numbers are, among titles, headers, index columns and footers.
+
+use std::borrow::Cow;
+use std::ops::{Range, RangeInclusive};
+
+use super::lines::{Delimiter, Kind, Line};
+use super::not_a_number;
+use super::number::is_number;
+use crate::Error;
+
+pub(super) struct Table<'a> {
+    text: &'a str,
+    delimiter: Delimiter,
+    lines: RangeInclusive<usize>,
+    pub columns: Range<usize>,
+    /// Of the first row, index and empty columns included.
+    width: usize,
+}
+
+fn integers<'a>(cells: impl Iterator<Item = Cow<'a, str>>) -> Option<Vec<i32>> {
+    cells.map(|cell| cell.parse().ok()).collect()
+}
+
+/// Whether they count from 0 or from 1.
+fn count_up<'a>(cells: impl Iterator<Item = Cow<'a, str>>) -> bool {
+    integers(cells)
+        .is_some_and(|all| matches!(all.first(), Some(0 | 1)) && all.iter().zip(all[0]..).all(|(a, b)| *a == b))
+}
+
+/// Whether `12,5` on every line is one number, not two. It is if a fraction has a leading zero, which no integer has.
+pub(super) fn is_one_column_with_commas(text: &str) -> Result<bool, Error> {
+    let (mut is_certain, mut first, mut heading) = (false, None, 0);
+    for line in Delimiter::Letter(',').lines(text) {
+        let are_digits = |cell: &str| !cell.is_empty() && cell.bytes().all(|byte| byte.is_ascii_digit());
+        let is_fraction = |cell: &str| are_digits(cell.split(['e', 'E']).next().unwrap_or(cell));
+        match &line.cells[..] {
+            cells if line.kind() != Kind::Numbers => heading = if first.is_none() { cells.len() } else { heading },
+            [whole] if are_digits(whole.trim_start_matches('-')) => is_certain |= first.is_some(),
+            [whole, fraction] if are_digits(whole.trim_start_matches('-')) && is_fraction(fraction) => {
+                is_certain |=
+                    whole == "-0" || (fraction.len() > 1 && fraction.starts_with('0')) || !are_digits(fraction);
+                first.get_or_insert((line.number, format!("{whole},{fraction}")));
+            }
+            _ => return Ok(false),
+        }
+    }
+    match first {
+        Some((line, cell)) if heading == 1 && !is_certain => Err(Error::Unreadable(format!(
+            "line {line} holds {cell:?} under one heading, which may be one number or two; use decimal points, or head both columns"
+        ))),
+        first => Ok(first.is_some() && is_certain),
+    }
+}
+
+impl<'a> Table<'a> {
+    pub fn find(text: &'a str, delimiter: Delimiter) -> Result<Self, Error> {
+        let kinds: Vec<(usize, Kind, usize)> =
+            delimiter.lines(text).map(|line| (line.number, line.kind(), line.cells.len())).collect();
+        let count = |wanted: Kind| kinds.iter().filter(|(_, kind, _)| *kind == wanted).count();
+        // Settings such as `Exposure,0.5` may outnumber the rows below them, so the last line of numbers decides.
+        let last_kind = kinds.iter().rev().map(|(_, kind, _)| *kind).find(|kind| *kind != Kind::Other);
+        let is_labelled = last_kind == Some(Kind::Labelled) && count(Kind::Labelled) > count(Kind::Numbers);
+        let kind = if is_labelled { Kind::Labelled } else { Kind::Numbers };
+        let none = || {
+            Error::Unreadable(
+                "the file is text with no row of numbers, and in no other known format; send a table of numbers".into(),
+            )
+        };
+        let &(last, _, last_width) = kinds.iter().rfind(|line| line.1 == kind).ok_or_else(none)?;
+        let is_row = |line: &&(usize, Kind, usize)| line.1 == kind && (!is_labelled || line.2 == last_width);
+        let &(first, _, width) = kinds.iter().find(is_row).ok_or_else(none)?;
+        let mut table = Self { text, delimiter, lines: first..=last, columns: usize::from(is_labelled)..width, width };
+        table.check_surroundings()?;
+        let header = match table.has_numbered_header(is_labelled) {
+            true => {
+                let mut rows = table.rows();
+                let (header, second) = (rows.next(), rows.next().map_or(last, |row| row.number));
+                drop(rows);
+                table.lines = second..=last;
+                header
+            }
+            false => delimiter
+                .lines(text)
+                .take_while(|line| line.number < first)
+                .filter(|line| line.cells.iter().any(|cell| !cell.is_empty()))
+                .last(),
+        };
+        table.trim_columns(header.as_ref().map_or(&[], |header| &header.cells));
+        if table.columns.is_empty() { Err(none()) } else { Ok(table) }
+    }
+
+    pub fn rows(&self) -> impl Iterator<Item = Line<'a>> + use<'a> {
+        let lines = self.lines.clone();
+        // A spreadsheet saves a blank row as its delimiters alone.
+        let is_blank = |line: &Line| line.cells.len() > 1 && line.cells.iter().all(|cell| cell.is_empty());
+        self.delimiter.lines(self.text).filter(move |line| lines.contains(&line.number) && !is_blank(line))
+    }
+
+    fn column(&self, index: usize) -> impl Iterator<Item = Cow<'a, str>> {
+        self.rows().map(move |row| row.cells.into_iter().nth(index).unwrap_or_default())
+    }
+
+    pub fn check_width(&self, line: usize, width: usize) -> Result<(), Error> {
+        if (self.columns.end..=self.width).contains(&width) {
+            return Ok(());
+        }
+        let (first, expected, relation) =
+            (self.lines.start(), self.width, if width < self.width { "few" } else { "many" });
+        Err(Error::Unreadable(format!(
+            "the rows are ragged: line {line} has too {relation} values, {width} where line {first} has {expected}; make them equal"
+        )))
+    }
+
+    /// A line just outside the table that is mostly numbers is a row with a slip in it, not a heading.
+    fn check_surroundings(&self) -> Result<(), Error> {
+        let before = self.delimiter.lines(self.text).take_while(|line| line.number < *self.lines.start()).last();
+        let after = self.delimiter.lines(self.text).find(|line| line.number > *self.lines.end());
+        for Line { number, cells } in before.into_iter().chain(after).filter(|line| line.cells.len() == self.width) {
+            let is_word = |cell: &str| cell.starts_with(|letter: char| letter.is_alphabetic());
+            let is_mangled = |cell: &str| {
+                cell.contains(|letter: char| letter.is_ascii_digit()) && !cell.contains(char::is_alphabetic)
+            };
+            let numbers = cells.iter().filter(|cell| !cell.is_empty() && is_number(cell)).count();
+            let slip = cells
+                .iter()
+                .enumerate()
+                .skip(self.columns.start)
+                .find(|(column, cell)| !is_number(cell) && (*column > 0 || !is_word(cell)));
+            if let Some((column, cell)) = slip.filter(|(_, cell)| {
+                2 * numbers >= self.columns.len() && (numbers > 0 || is_mangled(cell))
+                    || (self.width == 1 && is_mangled(cell))
+            }) {
+                return Err(not_a_number(number, column, cell));
+            }
+        }
+        Ok(())
+    }
+
+    /// Whether the first row is pandas's `0,1,2`, or wavelengths over an index column.
+    fn has_numbered_header(&self, is_labelled: bool) -> bool {
+        let mut rows = self.rows();
+        let (Some(Line { cells, .. }), Some(_)) = (rows.next(), rows.next()) else { return false };
+        let from = |start: usize| cells[start..].iter().cloned();
+        let has_fractions = |row: Line| row.cells.iter().any(|cell| cell.contains(['.', ',']));
+        let is_even = |all: Vec<i32>| {
+            all.len() >= 3
+                && all.windows(2).all(|pair| {
+                    i64::from(pair[1]) - i64::from(pair[0]) == (i64::from(all[1]) - i64::from(all[0])).max(1)
+                })
+        };
+        match &cells[0][..] {
+            "" if !is_labelled => {
+                count_up(self.column(0).skip(1)) || (count_up(from(1)) && self.rows().skip(1).all(has_fractions))
+            }
+            _ if is_labelled => integers(from(1)).is_some_and(is_even) && self.rows().skip(1).all(has_fractions),
+            first => first == "0" && cells.len() >= 3 && count_up(from(0)) && self.rows().skip(1).all(has_fractions),
+        }
+    }
+
+    /// Drops columns at either edge that have neither a value nor a heading, and then an index.
+    fn trim_columns(&mut self, header: &[Cow<str>]) {
+        let heading = |column: usize| header.get(column).map_or(String::new(), |cell| cell.to_lowercase());
+        let (mut filled, is_full) = (None::<Range<usize>>, header.len() == self.width);
+        for row in self.rows() {
+            let mut used = self.columns.clone().filter(|&column| {
+                row.cells.get(column).is_some_and(|cell| !cell.is_empty()) || (is_full && !heading(column).is_empty())
+            });
+            let Some(first) = used.next() else { continue };
+            let end = used.next_back().unwrap_or(first) + 1;
+            filled = Some(filled.map_or(first..end, |filled| filled.start.min(first)..filled.end.max(end)));
+        }
+        let is_labelled = self.columns.start > 0;
+        self.columns = filled.unwrap_or_default();
+        let first = self.columns.start;
+        let is_index = match &heading(first)[..] {
+            _ if is_labelled || self.columns.len() < 2 => false,
+            "" => is_full && self.columns.clone().skip(1).all(|column| !heading(column).is_empty()),
+            "index" | "idx" | "unnamed: 0" => is_full && count_up(self.column(first)),
+            // R heads every column but the row names.
+            _ => header.len() > 1 && header.len() + 1 == self.width && count_up(self.column(first)),
+        };
+        self.columns.start += usize::from(is_index);
+    }
+}

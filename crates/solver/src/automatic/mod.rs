@@ -1,0 +1,183 @@
+//! Chooses the weights, or the noise level, that a problem leaves open, by scoring rough solves at trial weights.
+
+mod first_guess;
+mod holdout;
+mod observed;
+mod probe;
+mod search;
+
+use std::time::Instant;
+
+use holdout::Holdout;
+use probe::Probe;
+use search::Search;
+
+use crate::cache::Precomputed;
+use crate::error::{Error, Result};
+use crate::function::{Kind, LossKind};
+use crate::lower::{self, Initial};
+use crate::model::Point;
+use crate::program::{Program, Role};
+use crate::solve::{Run, Silent, Task};
+use crate::{Criterion, Fidelity, Formulation, Misfit, Observer, Problem, Settings, Stop, Trial, Warning};
+
+/// A score barely changes once the objective is this near its optimum.
+const TRIAL_TOLERANCE: f64 = 1e-3;
+const TRIAL_ITERATIONS: u64 = 400;
+
+pub(crate) fn knob(name: &str, default: f64) -> f64 {
+    std::env::var(name).ok().and_then(|value| value.parse().ok()).unwrap_or(default)
+}
+
+pub(crate) struct Chosen {
+    /// With nothing left open.
+    pub problem: Problem,
+    pub start: Option<Initial>,
+    pub warnings: Vec<Warning>,
+    pub operator_calls: u64,
+}
+
+pub(crate) fn is_needed(problem: &Problem) -> bool {
+    match problem.formulation {
+        Formulation::Penalised => problem.regularisers.iter().any(|regulariser| regulariser.is_automatic),
+        formulation => formulation == Formulation::Constrained(Misfit::Estimated),
+    }
+}
+
+pub(crate) fn check(problem: &Problem) -> Result<()> {
+    let has_samples = problem.observations.iter().all(|observation| observation.fidelity != Fidelity::Covariance);
+    match problem.regularisers.iter().position(|regulariser| regulariser.is_automatic) {
+        Some(index) if !has_samples && is_needed(problem) => Err(Error::incompatible(
+            &format!("/regulariser/{index}/weight"),
+            "a covariance matrix has no samples to judge a weight on; give `weight` as a number, near √(log p / n) for \
+             p correlations of n samples",
+        )),
+        _ => Ok(()),
+    }
+}
+
+/// Solves one program at any multiple of its open weights.
+struct Trials<'a, 'o> {
+    /// For each term, the weight that a factor of 1 stands for, if it is open.
+    bases: Vec<Option<f64>>,
+    settings: Settings,
+    run: Run<'a>,
+    observer: &'o mut dyn Observer,
+    is_interrupted: bool,
+}
+
+struct Fit {
+    point: Point<f64>,
+    /// The fidelities' sum.
+    misfit: f64,
+}
+
+impl Trials<'_, '_> {
+    fn solve(&mut self, program: &Program, factor: f64, start: Option<&Point<f64>>) -> Result<Fit> {
+        let mut program = program.clone();
+        for (term, base) in program.terms.iter_mut().zip(&self.bases) {
+            base.iter().for_each(|base| term.cost.scale(base * factor));
+        }
+        let (task, limit) = (Task::of_program(program, self.settings.clone())?, self.run.iterations + TRIAL_ITERATIONS);
+        let solved = self.run.solve(&task, start.cloned().map(Initial::Variable), limit, &mut Silent(self.observer))?;
+        self.is_interrupted |= matches!(solved.stop, Stop::Cancelled | Stop::TimeLimit);
+        Ok(Fit { point: solved.point, misfit: solved.misfit })
+    }
+}
+
+/// A way to tell how well a weight would predict new data.
+trait Scorer {
+    fn criterion(&self) -> Criterion;
+    /// Makes the trial at this factor, and returns its solution.
+    fn try_factor(&mut self, trials: &mut Trials, factor: f64, start: Option<&Point<f64>>) -> Result<Point<f64>>;
+    /// Of all trials so far, in order; lower is better. A later trial may change the earlier ones.
+    fn scores(&self) -> Vec<f64>;
+    /// The expected `2F` at the true signal, as one trial estimates it.
+    fn squared_noise(&self, _trial: usize) -> Option<f64> {
+        None
+    }
+}
+
+/// All data under one loss, which a risk estimate is known for.
+fn shared_loss(program: &Program) -> Option<LossKind> {
+    let mut losses = program.terms.iter().filter(|term| term.observed().is_some()).map(|term| match term.cost.kind {
+        Kind::Entrywise { loss: loss @ (LossKind::Squared | LossKind::Poisson(_)), .. } => Some(loss),
+        _ => None,
+    });
+    let first = losses.next()??;
+    losses.all(|loss| loss == Some(first)).then_some(first)
+}
+
+pub(crate) fn choose(
+    problem: &Problem,
+    settings: &Settings,
+    (precomputed, started): (&Precomputed, Instant),
+    observer: &mut dyn Observer,
+) -> Result<Chosen> {
+    // The noise is what is left of the data by the best fit with all the weights in their proportions.
+    let seeks_noise = problem.formulation != Formulation::Penalised;
+    let program =
+        lower::lower(&Problem { formulation: Formulation::Penalised, ..problem.clone() }, settings.memory_limit)?;
+    let guess = first_guess::first_guess(&program, precomputed);
+    let with_terms = (0..problem.regularisers.len()).filter(|&index| lower::adds_term(&problem.regularisers[index]));
+    let terms = (0..program.terms.len()).filter(|&index| matches!(program.terms[index].role, Role::Regulariser));
+    let is_open = |&(index, _): &(usize, usize)| seeks_noise || problem.regularisers[index].is_automatic;
+    let open: Vec<(usize, usize)> = with_terms.zip(terms).filter(is_open).collect();
+    let mut bases = vec![None; program.terms.len()];
+    for &(_, term) in &open {
+        bases[term] = Some(guess.weights[if seeks_noise { open[0].1 } else { term }] / open.len() as f64);
+    }
+    let weights_at = |factor: f64| {
+        let mut weights: Vec<f64> = problem.regularisers.iter().map(|regulariser| regulariser.weight).collect();
+        open.iter().for_each(|&(index, term)| weights[index] *= factor * bases[term].unwrap_or(1.0));
+        weights
+    };
+
+    let mut scorer: Box<dyn Scorer> = match shared_loss(&program) {
+        Some(loss) if seeks_noise || !observed::is_undersampled(&program) => {
+            Box::new(Probe::new(&program, loss, precomputed))
+        }
+        _ => Box::new(Holdout::new(&program, precomputed)),
+    };
+    let settings =
+        Settings { tolerance: knob("K_TOL", TRIAL_TOLERANCE), time_limit: settings.time_limit, ..Settings::default() };
+    let mut run = Run::new(precomputed);
+    run.started = started;
+    let mut trials = Trials { bases: bases.clone(), settings, run, observer, is_interrupted: false };
+    let (mut search, mut best) = (Search::new(guess.is_ceiling), None);
+    while let Some(factor) = search.next().filter(|_| guess.has_signal && !open.is_empty() && !trials.is_interrupted) {
+        let before = trials.run.iterations;
+        let point = scorer.try_factor(&mut trials, factor, best.as_ref())?;
+        if trials.is_interrupted {
+            best.get_or_insert(point);
+            break;
+        }
+        let scores = scorer.scores();
+        let (score, iterations) = (scores[scores.len() - 1], trials.run.iterations - before);
+        if search.record(factor, &scores) {
+            best = Some(point);
+        }
+        let (weights, criterion) = (weights_at(factor), scorer.criterion());
+        trials.observer.trial(&Trial { weights, criterion, score, iterations, elapsed: started.elapsed() });
+    }
+
+    let (mut problem, mut warnings) = (problem.clone(), Vec::new());
+    if seeks_noise {
+        let squares = search.best().and_then(|trial| scorer.squared_noise(trial)).unwrap_or(guess.squared_noise);
+        problem.formulation = Formulation::Constrained(Misfit::Epsilon(squares.sqrt()));
+    } else {
+        let weights = weights_at(search.choice());
+        problem.regularisers.iter_mut().zip(weights).for_each(|(regulariser, weight)| regulariser.weight = weight);
+    }
+    problem.regularisers.iter_mut().for_each(|regulariser| regulariser.is_automatic = false);
+    if let Some(doubt) =
+        if trials.is_interrupted { Some("the search was stopped before its end") } else { search.doubt() }
+    {
+        let name = if seeks_noise { "noise" } else { "weight" };
+        warnings.push(Warning {
+            code: "choice_uncertain",
+            message: format!("{doubt}; look at the result, and give `{name}` if it is poor"),
+        });
+    }
+    Ok(Chosen { problem, start: best.map(Initial::Variable), warnings, operator_calls: trials.run.operator_calls })
+}

@@ -1,0 +1,107 @@
+//! The observations of a penalised program, as the scorers read and change them.
+
+use std::sync::Arc;
+
+use crate::array::Values;
+use crate::cache::Precomputed;
+use crate::function::{Kind, Weights};
+use crate::model::Point;
+use crate::operator::Chain;
+use crate::program::{Observed, Program, Role, Term};
+
+/// Below this share of the entries observed, the data counts as masked.
+const FULL: f64 = 0.9;
+
+pub(super) struct Observation {
+    /// Of its term.
+    pub index: usize,
+    pub data: Values,
+    weights: Weights,
+    /// Of one part.
+    pub entries: usize,
+    map: Chain<f64>,
+}
+
+pub(super) fn all(program: &Program, precomputed: &Precomputed) -> Vec<Observation> {
+    let observation = |(index, term): (usize, &Term)| match (&term.role, &term.cost.kind) {
+        (Role::Fidelity(_), Kind::Entrywise { data: Some(data), weights, .. }) => Some(Observation {
+            index,
+            data: data.clone(),
+            weights: weights.clone(),
+            entries: term.cost.space.entries(),
+            map: Chain::new(&term.stages, precomputed),
+        }),
+        _ => None,
+    };
+    program.terms.iter().enumerate().filter_map(observation).collect()
+}
+
+/// The margins of a boundary are no part of what could have been observed.
+pub(super) fn is_undersampled(program: &Program) -> bool {
+    let pixels = program.solution().space().pixels();
+    program.terms.iter().all(|term| {
+        let possible = term.cost.space.channels * term.cost.pixels().min(pixels);
+        term.observed().is_none_or(|observed| {
+            observed.seen.as_ref().is_some_and(|seen| seen.iter().sum::<f64>() < FULL * possible as f64)
+        })
+    })
+}
+
+/// A repeatable number between 0 and 1.
+pub(super) fn scattered(stream: usize, index: usize) -> f64 {
+    let mut bits = ((stream as u64) << 40 ^ index as u64).wrapping_add(1).wrapping_mul(0x9E37_79B9_7F4A_7C15);
+    for factor in [0xBF58_476D_1CE4_E5B9, 0x94D0_49BB_1331_11EB] {
+        bits = (bits ^ (bits >> 30)).wrapping_mul(factor);
+    }
+    (bits >> 11) as f64 / (1_u64 << 53) as f64
+}
+
+pub(super) fn sign(stream: usize, index: usize) -> f64 {
+    if scattered(stream, index) < 0.5 { -1.0 } else { 1.0 }
+}
+
+impl Observation {
+    /// Of any entry of either part; 0 if it is not observed.
+    pub fn weight(&self, at: usize) -> f64 {
+        self.weights.scale
+            * self
+                .weights
+                .each
+                .as_ref()
+                .map_or(1.0, |each| each[if at < self.entries { at } else { at - self.entries }])
+    }
+
+    /// The observed entries of both parts, with their weights.
+    pub fn seen(&self) -> impl Iterator<Item = (usize, f64)> {
+        (0..self.data.len()).map(|at| (at, self.weight(at))).filter(|&(_, weight)| weight > 0.0)
+    }
+
+    pub fn predict(&mut self, point: &Point<f64>) -> Vec<f64> {
+        let mut image = vec![0.0; self.data.len()];
+        self.map.apply(&point.signal, &mut image);
+        image
+    }
+
+    pub fn replace_data(&self, program: &mut Program, values: Vec<f64>) {
+        if let Kind::Entrywise { data, .. } = &mut program.terms[self.index].cost.kind {
+            *data = Some(values.into());
+        }
+    }
+
+    /// Its term with only these of the entries of a part observed.
+    pub fn keeping(&self, program: &Program, is_kept: impl Fn(usize) -> bool) -> Term {
+        let mut term = program.terms[self.index].clone();
+        let each: Vec<f64> =
+            (0..self.entries).map(|at| if is_kept(at) { self.weight(at) / self.weights.scale } else { 0.0 }).collect();
+        if let Role::Fidelity(Observed { seen, target, .. }) = &mut term.role {
+            *seen = Some(Arc::new(each.iter().map(|&weight| f64::from(weight > 0.0)).collect()));
+            let kept =
+                target.iter().zip(each.iter().cycle()).map(|(&value, &weight)| if weight > 0.0 { value } else { 0.0 });
+            *target = kept.collect::<Vec<f64>>().into();
+        }
+        if let Kind::Entrywise { weights, .. } = &mut term.cost.kind {
+            weights.each = Some(Arc::new(each));
+        }
+        term
+    }
+}
