@@ -201,9 +201,11 @@ impl Array {
         self.bytes.chunks_exact_mut(self.dtype.part().size()).for_each(<[u8]>::reverse);
     }
 
-    /// The shortest text that reads back as `value` in this array's precision.
-    pub(crate) fn text_of(&self, value: f64) -> String {
+    /// The shortest text that reads back as `value`, a part of the entry at `index`, in this array's precision.
+    pub(crate) fn text_of(&self, index: usize, value: f64) -> String {
         match self.dtype.part() {
+            Dtype::Int64 => i64::from_le_bytes(self.bytes.as_chunks::<8>().0[index]).to_string(),
+            Dtype::Uint64 => u64::from_le_bytes(self.bytes.as_chunks::<8>().0[index]).to_string(),
             Dtype::Float64 => format!("{value:?}"),
             Dtype::Float32 | Dtype::Float16 => format!("{:?}", value as f32),
             _ => value.to_string(),

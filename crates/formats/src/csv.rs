@@ -15,10 +15,13 @@ pub(crate) fn write(array: &Array) -> Result<Vec<u8>, Error> {
     };
     let (imaginary, mut text) = (array.imaginary_part(), String::new());
     for (index, &real) in array.real_part().iter().enumerate() {
-        text += &array.text_of(real);
+        text += &array.text_of(index, real);
         if let Some(imaginary) = imaginary.as_ref().map(|part| part[index]) {
-            text +=
-                &format!("{}{}j", if imaginary.is_sign_negative() { '-' } else { '+' }, array.text_of(imaginary.abs()));
+            text += &format!(
+                "{}{}j",
+                if imaginary.is_sign_negative() { '-' } else { '+' },
+                array.text_of(index, imaginary.abs())
+            );
         }
         text.push(if (index + 1) % columns == 0 { '\n' } else { ',' });
     }

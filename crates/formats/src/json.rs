@@ -8,20 +8,20 @@ use crate::{Array, Error, ReadOptions};
 pub(crate) fn is_json(text: &str) -> bool {
     let first = text.trim_start_matches(|letter: char| letter == '[' || letter.is_whitespace());
     let is_number = first.starts_with(|letter: char| letter.is_ascii_digit() || letter == '-');
-    text.starts_with('{')
-        || (text.starts_with('[')
-            && (is_number || ["null", "NaN", "true", "false"].iter().any(|word| first.starts_with(word))))
+    let is_word = ["null", "NaN", "Infinity", "true", "false"].iter().any(|word| first.starts_with(word));
+    text.starts_with('{') || (text.starts_with('[') && (is_number || is_word))
 }
 
-/// Python's bare `NaN` counts as `null`.
+/// Python's bare `NaN` counts as `null`, and its `Infinity` is read too.
 pub(crate) fn read(text: &str, options: &ReadOptions) -> Result<Array, Error> {
     // The parsed tree is what takes the memory.
-    let count = options.checked_len(&[text.matches([',', '[']).count() / 2])?;
-    if count.saturating_mul(2 * size_of::<Value>()) > options.max_bytes {
+    let count = options.checked_len(&[text.matches(',').count() / 2])?;
+    if text.matches([',', '[']).count().saturating_mul(size_of::<Value>()) > options.max_bytes {
         return Err(Error::TooLarge(format!("the JSON holds over {count} values, too many to parse; send npy")));
     }
-    let value: Value =
-        serde_json::from_str(&text.replace("NaN", "null")).map_err(|error| Error::damaged("JSON", error))?;
+    let text = text.replace("NaN", "null").replace("-Infinity", "\"-inf\"").replace("Infinity", "\"inf\"");
+    let value: Value = serde_json::from_str(&text)
+        .map_err(|error| if error.is_eof() { Error::truncated("JSON") } else { Error::damaged("JSON", error) })?;
     let flattened = |mut value: &Value| {
         let (whole, mut shape, mut values) = (value, Vec::new(), Vec::new());
         while let Value::Array(items) = value {
@@ -48,6 +48,7 @@ fn flatten(value: &Value, shape: &[usize], values: &mut Vec<f64>) -> Option<()> 
         }
         (Value::Number(number), []) => values.push(number.as_f64()?),
         (Value::Bool(flag), []) => values.push(f64::from(*flag)),
+        (Value::String(text), []) => values.push(text.trim().parse().ok()?),
         (Value::Null, []) => values.push(f64::NAN),
         _ => return None,
     }
@@ -57,7 +58,10 @@ fn flatten(value: &Value, shape: &[usize], values: &mut Vec<f64>) -> Option<()> 
 pub(crate) fn write(array: &Array) -> Vec<u8> {
     let nested = |values: Vec<f64>| {
         let mut text = String::new();
-        nest(array, &array.shape, &values, &mut text);
+        let entry = |index: usize| {
+            if values[index].is_finite() { array.text_of(index, values[index]) } else { "null".to_owned() }
+        };
+        nest(&array.shape, 0, &entry, &mut text);
         text
     };
     let real = nested(array.real_part());
@@ -67,17 +71,16 @@ pub(crate) fn write(array: &Array) -> Vec<u8> {
     }
 }
 
-fn nest(array: &Array, shape: &[usize], values: &[f64], text: &mut String) {
-    let [len, inner @ ..] = shape else {
-        return text.push_str(&if values[0].is_finite() { array.text_of(values[0]) } else { "null".into() });
-    };
+/// `first` is the flat index at which this block starts.
+fn nest(shape: &[usize], first: usize, entry: &dyn Fn(usize) -> String, text: &mut String) {
+    let [len, inner @ ..] = shape else { return text.push_str(&entry(first)) };
     let stride: usize = inner.iter().product();
     text.push('[');
     for index in 0..*len {
         if index > 0 {
             text.push(',');
         }
-        nest(array, inner, &values[index * stride..][..stride], text);
+        nest(inner, first + index * stride, entry, text);
     }
     text.push(']');
 }

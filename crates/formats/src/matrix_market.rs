@@ -41,7 +41,8 @@ pub(crate) fn read(text: &str, options: &ReadOptions) -> Result<Array, Error> {
         let (number, line) = lines.next().ok_or_else(|| Error::truncated(NAME))?;
         let values: Option<Vec<f64>> =
             line.split_whitespace().map(|word| word.replace(['D', 'd'], "e").parse().ok()).collect();
-        let wrong = || Error::damaged(NAME, format!("line {number} should hold {count} numbers"));
+        let wrong =
+            || Error::damaged(NAME, format!("line {number} is truncated or garbled, and should hold {count} numbers"));
         values.filter(|values| values.len() == count).ok_or_else(wrong)
     };
     let sizes: Vec<usize> = numbers(2 + usize::from(is_sparse))?.iter().map(|&size| size as usize).collect();

@@ -26,8 +26,18 @@ pub(crate) fn read(bytes: &[u8], options: &ReadOptions) -> Result<Array, Error> 
     if options.variable.is_none() && ["format", "shape", "data"].iter().all(has) {
         return archive.sparse();
     }
-    let entries = names.iter().map(|name| (name.clone(), name)).collect();
+    let mut entries: Vec<(String, &String)> = names.iter().map(|name| (name.clone(), name)).collect();
+    if options.variable.is_none() && entries.len() > 1 {
+        // Text and pickled settings beside an array are its metadata.
+        entries.retain(|(name, _)| archive.start(name).ok().is_none_or(|start| !is_other_than_numbers(&start)));
+    }
     archive.array(container::pick(NAME, entries, options.variable.as_deref())?)
+}
+
+/// By the type code in its header. A damaged member is not, so that the damage is reported.
+fn is_other_than_numbers(start: &[u8]) -> bool {
+    let header = start.split(|&byte| byte == b'}').next().unwrap_or_default();
+    header.windows(3).any(|code| matches!(code, [b'\'', b'<' | b'>' | b'|', b'O' | b'U' | b'S']))
 }
 
 impl Archive<'_> {

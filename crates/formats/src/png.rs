@@ -2,7 +2,7 @@
 
 use std::io::Cursor;
 
-use png::{BitDepth, ColorType, Transformations};
+use png::{BitDepth, ColorType, DecodingError, Transformations};
 
 use crate::{Array, Dtype, Error, ReadOptions, Written};
 
@@ -12,8 +12,10 @@ pub(crate) const MAGIC: &[u8] = b"\x89PNG\r\n\x1a\n";
 const MOST_PIXELS_PER_BYTE: usize = 1032 * 8;
 
 pub(crate) fn read(bytes: &[u8], options: &ReadOptions) -> Result<Array, Error> {
-    let damaged =
-        |cause: &dyn std::fmt::Display| Error::Unreadable(format!("the PNG is damaged: {cause}; save it again"));
+    let damaged = |error: &DecodingError| match error {
+        DecodingError::IoError(_) => Error::truncated("PNG"),
+        _ => Error::damaged("PNG", error),
+    };
     let mut decoder = png::Decoder::new(Cursor::new(bytes));
     decoder.set_transformations(Transformations::EXPAND);
     let header = decoder.read_header_info().map_err(|error| damaged(&error))?;
@@ -22,7 +24,7 @@ pub(crate) fn read(bytes: &[u8], options: &ReadOptions) -> Result<Array, Error> 
     let (shape, channels) = if is_grey { (vec![height, width], 1) } else { (vec![height, width, 3], 3) };
     options.checked_bytes(&shape, if bits > 8 { Dtype::Uint16 } else { Dtype::Uint8 })?;
     if height * width / MOST_PIXELS_PER_BYTE > bytes.len() {
-        return Err(damaged(&format!("it is too short for {width}×{height} pixels")));
+        return Err(Error::damaged("PNG", format!("it is truncated, too short for {width}×{height} pixels")));
     }
     let mut reader = decoder.read_info().map_err(|error| damaged(&error))?;
     let mut pixels = vec![0; reader.output_buffer_size().unwrap_or(0)];

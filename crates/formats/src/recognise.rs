@@ -32,6 +32,12 @@ pub(crate) fn guarded<T>(read: impl FnOnce() -> Result<T, Error>) -> Result<T, E
 }
 
 pub(crate) fn unguarded_pair(data: &[u8], header: &[u8], options: &ReadOptions) -> Result<Array, Error> {
+    // Raw values may start like gzip by chance.
+    let expanded = match data.starts_with(compressed::GZIP_MAGIC).then(|| compressed::gunzip(data, options)) {
+        Some(Err(refusal @ Error::TooLarge(_))) => return Err(refusal),
+        outcome => outcome.and_then(Result::ok),
+    };
+    let data = expanded.as_deref().unwrap_or(data);
     match header {
         _ if envi::is_header(header) => envi::read(data, header, options),
         _ if bart::is_header(header) => bart::read(data, header, options),

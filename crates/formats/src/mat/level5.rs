@@ -4,7 +4,8 @@ use std::borrow::Cow;
 
 use flate2::read::ZlibDecoder;
 
-use super::{CLASSES, DEEPEST, HEADER, IS_COMPLEX, IS_LOGICAL, MATRIX, MOST_LEAVES, NAME, root};
+use super::names::{self, Path, root};
+use super::{CLASSES, DEEPEST, HEADER, IS_COMPLEX, IS_LOGICAL, MATRIX, MOST_LEAVES, NAME};
 use crate::raw::{Fields, Raw};
 use crate::{Array, Dtype, Error, ReadOptions, compressed, container, sparse};
 
@@ -56,9 +57,8 @@ pub(super) fn read(bytes: &[u8], wanted: Option<&str>, options: &ReadOptions) ->
         content
     })?;
     let mut leaves = Vec::new();
-    matrix.clone().collect(matrix.name, DEEPEST, &mut leaves)?;
-    let wanted = wanted.filter(|wanted| leaves.len() > 1 || root(wanted) != *wanted);
-    container::pick(NAME, leaves, wanted)?.array(options)
+    matrix.clone().collect(Path::new(&matrix.name), DEEPEST, &mut leaves)?;
+    names::pick(leaves, wanted)?.array(options)
 }
 
 impl<'a> Elements<'a> {
@@ -87,7 +87,9 @@ impl<'a> Elements<'a> {
 }
 
 fn text(bytes: &[u8]) -> String {
-    String::from_utf8_lossy(bytes.split(|&byte| byte == 0).next().unwrap_or_default()).into_owned()
+    const LONGEST_NAME: usize = 256;
+    let name = bytes[..bytes.len().min(LONGEST_NAME)].split(|&byte| byte == 0).next();
+    String::from_utf8_lossy(name.unwrap_or_default()).into_owned()
 }
 
 impl<'a> Matrix<'a> {
@@ -117,21 +119,16 @@ impl<'a> Matrix<'a> {
     }
 
     /// Lists itself, or the numeric matrices inside it.
-    fn collect(mut self, path: String, depth: usize, leaves: &mut Vec<(String, Self)>) -> Result<(), Error> {
+    fn collect(mut self, path: Path, depth: usize, leaves: &mut Vec<(Path, Self)>) -> Result<(), Error> {
         let fields: Vec<String> = match self.class() {
             _ if !self.may_hold_numbers() || depth == 0 => return Ok(()),
             CELL => vec![String::new()],
             STRUCT => {
                 let width = self.content.next()?.1.size(0, 4).unwrap_or(0).max(1);
-                self.content
-                    .next()?
-                    .1
-                    .bytes
-                    .chunks(width)
-                    .take(MOST_LEAVES)
-                    .map(|name| format!(".{}", text(name)))
-                    .collect()
+                self.content.next()?.1.bytes.chunks(width).take(MOST_LEAVES).map(text).collect()
             }
+            // `[]` stands for a setting that was left out.
+            _ if depth < DEEPEST && self.shape.contains(&0) => return Ok(()),
             _ => {
                 leaves.push((path, self));
                 return Ok(());
@@ -142,11 +139,12 @@ impl<'a> Matrix<'a> {
             if self.content.0.bytes.is_empty() || leaves.len() >= MOST_LEAVES {
                 break;
             }
-            let place = if is_single_struct { String::new() } else { format!("{{{}}}", index / fields.len() + 1) };
             if let (MATRIX, element) = self.content.next()?
                 && let Ok(inner) = Self::new(element)
             {
-                inner.collect(format!("{path}{place}{field}"), depth - 1, leaves)?;
+                let place =
+                    if is_single_struct { path.clone() } else { path.element(index / fields.len(), &self.shape) };
+                inner.collect(if self.class() == STRUCT { place.field(field) } else { place }, depth - 1, leaves)?;
             }
         }
         Ok(())

@@ -6,8 +6,9 @@ use std::rc::Rc;
 use hdf5_reader::group::Group;
 use hdf5_reader::{Dataset, Datatype, Hdf5File};
 
-use super::{DEEPEST, MOST_LEAVES, NAME, root};
-use crate::{Array, Dtype, Error, ReadOptions, container, hdf5, sparse};
+use super::names::{self, Path, root};
+use super::{DEEPEST, MOST_LEAVES, NAME};
+use crate::{Array, Dtype, Error, ReadOptions, hdf5, sparse};
 
 #[derive(Clone)]
 enum Node {
@@ -19,7 +20,7 @@ struct Search<'a> {
     file: &'a Hdf5File,
     /// By address.
     referenced: HashMap<u64, Node>,
-    leaves: Vec<(String, Node)>,
+    leaves: Vec<(Path, Node)>,
     /// References may run in circles.
     visits_left: usize,
 }
@@ -55,12 +56,10 @@ pub(super) fn read(bytes: &[u8], wanted: Option<&str>, options: &ReadOptions) ->
     };
     for (name, node) in variables {
         if !name.starts_with('#') || wanted.map(root) == Some(&name) {
-            search.collect(name, node, DEEPEST)?;
+            search.collect(Path::new(&name), node, DEEPEST)?;
         }
     }
-    let mut inside = search.leaves.iter().map(|(name, _)| name).filter(|name| Some(root(name)) == wanted);
-    let only = inside.next().filter(|_| inside.next().is_none()).cloned();
-    match container::pick(NAME, search.leaves, only.as_deref().or(wanted))? {
+    match names::pick(search.leaves, wanted)? {
         Node::Group(group) => read_sparse(&group, options),
         Node::Dataset(dataset) => {
             let array = hdf5::array(NAME, &dataset, options)?.reversed();
@@ -69,8 +68,26 @@ pub(super) fn read(bytes: &[u8], wanted: Option<&str>, options: &ReadOptions) ->
     }
 }
 
+fn is_of_references(dataset: &Dataset) -> bool {
+    matches!(dataset.dtype(), Datatype::Reference { .. })
+}
+
 impl Search<'_> {
-    fn collect(&mut self, path: String, node: Node, depth: usize) -> Result<(), Error> {
+    /// What a dataset of references points to.
+    fn elements(&self, path: &Path, dataset: &Dataset) -> Result<Vec<(Path, Node)>, Error> {
+        let (references, size) = (dataset.read_raw_bytes().map_err(damaged)?, self.file.superblock().offset_size);
+        let addresses = hdf5_reader::reference::read_object_references(&references, size).map_err(damaged)?;
+        let shape: Vec<usize> = dataset.shape().iter().rev().map(|&side| side as usize).collect();
+        let mut elements = Vec::new();
+        for (index, address) in addresses.iter().enumerate().take(self.visits_left) {
+            if let Some(node) = self.referenced.get(address) {
+                elements.push((path.element(index, &shape), node.clone()));
+            }
+        }
+        Ok(elements)
+    }
+
+    fn collect(&mut self, path: Path, node: Node, depth: usize) -> Result<(), Error> {
         if depth == 0 || self.visits_left == 0 {
             return Ok(());
         }
@@ -79,17 +96,20 @@ impl Search<'_> {
             Node::Group(group) if group.attribute("MATLAB_sparse").is_ok() => self.leaves.push((path, node)),
             Node::Group(group) => {
                 for (name, inner) in members(group)? {
-                    self.collect(format!("{path}.{name}"), inner, depth - 1)?;
+                    match &inner {
+                        // A field of an array of structs holds a reference for each struct, and has no class.
+                        Node::Dataset(field) if is_of_references(field) && class_of(field).is_empty() => {
+                            for (place, value) in self.elements(&path, field)? {
+                                self.collect(place.field(&name), value, depth - 1)?;
+                            }
+                        }
+                        _ => self.collect(path.field(&name), inner.clone(), depth - 1)?,
+                    }
                 }
             }
-            Node::Dataset(dataset) if matches!(dataset.dtype(), Datatype::Reference { .. }) => {
-                let (references, size) =
-                    (dataset.read_raw_bytes().map_err(damaged)?, self.file.superblock().offset_size);
-                let addresses = hdf5_reader::reference::read_object_references(&references, size).map_err(damaged)?;
-                for (index, address) in addresses.iter().enumerate() {
-                    if let Some(inner) = self.referenced.get(address).cloned() {
-                        self.collect(format!("{path}{{{}}}", index + 1), inner, depth - 1)?;
-                    }
+            Node::Dataset(dataset) if is_of_references(dataset) => {
+                for (place, inner) in self.elements(&path, dataset)? {
+                    self.collect(place, inner, depth - 1)?;
                 }
             }
             Node::Dataset(dataset) => {

@@ -1,6 +1,7 @@
 //! Tables of numbers as spreadsheets and instruments save them. Titles, headers, index columns, comments and blank
 //! lines are dropped, an empty cell is NaN, and one row or one column is a vector.
 
+mod edges;
 mod lines;
 mod number;
 mod table;
@@ -15,6 +16,9 @@ use number::Decimal;
 use table::Table;
 
 use crate::{Array, Dtype, Error, ReadOptions};
+
+/// Lines or cells that are allowed for beyond the limit, until the table is found.
+const MOST_HEADINGS: usize = 1 << 16;
 
 /// `None` if it is not text. Numbers are ASCII in every code page, so a wrong guess at one can only garble a title.
 pub(crate) fn decode(bytes: &[u8]) -> Option<Cow<'_, str>> {
@@ -36,9 +40,14 @@ pub(crate) fn decode(bytes: &[u8]) -> Option<Cow<'_, str>> {
 
 pub(crate) fn read(text: &str, options: &ReadOptions) -> Result<Array, Error> {
     let text = text.trim_end_matches(['\0', '\x1a']);
+    if text.lines().filter(|line| line.starts_with("# name: ")).nth(1).is_some() {
+        let message = "the file is Octave's text, with several variables; save one, or use `save -v7`";
+        return Err(Error::Unreadable(message.into()));
+    }
+    options.checked_bytes(&[lines::extent(text).saturating_sub(MOST_HEADINGS)], Dtype::Float64)?;
     let mut delimiter = Delimiter::of(text);
     if delimiter == Delimiter::Letter(',') && table::is_one_column_with_commas(text)? {
-        delimiter = Delimiter::Letter(';');
+        delimiter = Delimiter::Letter('\t');
     }
     let table = Table::find(text, delimiter)?;
     let shape = match [table.rows().count(), table.columns.len()] {
@@ -48,8 +57,9 @@ pub(crate) fn read(text: &str, options: &ReadOptions) -> Result<Array, Error> {
     options.checked_bytes(&shape, Dtype::Float64)?;
     let decimal = Decimal::of(|| table.rows(), &table.columns, delimiter)?;
     let (mut real, mut imaginary) = (Vec::new(), None::<Vec<f64>>);
-    for Line { number: line, cells } in table.rows() {
-        table.check_width(line, cells.len())?;
+    for row in table.rows() {
+        table.check_width(&row)?;
+        let Line { number: line, cells } = row;
         for column in table.columns.clone() {
             let cell = cells.get(column).map_or("", |cell| cell);
             let (value, other) = number::parse(cell, decimal).ok_or_else(|| not_a_number(line, column, cell))?;

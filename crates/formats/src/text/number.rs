@@ -6,7 +6,9 @@ use std::ops::Range;
 use super::lines::{Delimiter, Line};
 use crate::Error;
 
-const MISSING: [&str; 10] = ["", "na", "n/a", "#n/a", "#nv", "<na>", "null", "none", "-", "--"];
+const MISSING: [&str; 14] =
+    ["", "na", "n/a", "#n/a", "#nv", "<na>", "null", "none", "-", "--", "nan(ind)", "-nan(ind)", "1.#qnan", "-1.#ind"];
+const SPREADSHEET_ERRORS: [&str; 7] = ["#N/A", "#NV", "#DIV/", "#VALUE!", "#NUM!", "#REF!", "#NAME?"];
 
 /// The decimal mark. The other of the two may then group thousands.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -58,6 +60,19 @@ pub(super) fn is_number(cell: &str) -> bool {
     parse(cell, Decimal::Point).or_else(|| parse(cell, Decimal::Comma)).is_some()
 }
 
+pub(super) fn is_spreadsheet_error(cell: &str) -> bool {
+    SPREADSHEET_ERRORS.iter().any(|error| cell.starts_with(error))
+}
+
+/// Whether it stands for a number that cannot be read, as `12%`, `(3.5)` and `<0.1` do, and so is no label.
+pub(super) fn is_disguised(cell: &str) -> bool {
+    let bare = cell.trim_matches(['(', ')', '$', '€', '£', '¥', '%', '<', '>', '~', '*', '-', '\'', ' ', '\u{a0}']);
+    let has_other_digits = bare.contains(|letter: char| letter.is_numeric() && !letter.is_ascii());
+    is_spreadsheet_error(cell)
+        || (!bare.is_empty() && is_number(bare))
+        || (has_other_digits && !bare.contains(char::is_alphabetic))
+}
+
 /// The real part, and the imaginary one if it is written.
 pub(super) fn parse(cell: &str, decimal: Decimal) -> Option<(f64, Option<f64>)> {
     if let Some(value) = real(cell, decimal) {
@@ -87,7 +102,8 @@ fn real(cell: &str, decimal: Decimal) -> Option<f64> {
     }
     let cell = if cell.contains('−') { Cow::Owned(cell.replace('−', "-")) } else { Cow::Borrowed(cell) };
     let (whole, fraction) = cell.split_at(cell.find(mark).unwrap_or(cell.len()));
-    let groups: Vec<&str> = whole.split([grouping, '\u{a0}', '\u{202f}', '\u{2009}', '\'', '’']).collect();
+    let space = if decimal == Decimal::Comma { ' ' } else { grouping };
+    let groups: Vec<&str> = whole.split([grouping, space, '\u{a0}', '\u{202f}', '\u{2009}', '\'', '’']).collect();
     let (lead, are_digits) =
         (groups[0].trim_start_matches(['+', '-']), |group: &str| group.bytes().all(|byte| byte.is_ascii_digit()));
     let is_grouped = (1..=3).contains(&lead.len())

@@ -3,10 +3,15 @@
 use std::borrow::Cow;
 use std::ops::{Range, RangeInclusive};
 
-use super::lines::{Delimiter, Kind, Line};
-use super::not_a_number;
+use super::lines::{Census, Delimiter, Kind, Line};
 use super::number::is_number;
+use super::{edges, not_a_number};
 use crate::Error;
+
+/// Headings of a column that counts the rows.
+const COUNTERS: [&str; 10] = ["index", "idx", "unnamed: 0", "id", "row", "no", "no.", "nr", "nr.", "number"];
+/// Headings of a column of labels.
+const CORNERS: [&str; 9] = ["sample", "name", "label", "id", "index", "date", "time", "wavelength", "wavenumber"];
 
 pub(super) struct Table<'a> {
     text: &'a str,
@@ -29,13 +34,13 @@ fn count_up<'a>(cells: impl Iterator<Item = Cow<'a, str>>) -> bool {
 
 /// Whether `12,5` on every line is one number, not two. It is if a fraction has a leading zero, which no integer has.
 pub(super) fn is_one_column_with_commas(text: &str) -> Result<bool, Error> {
-    let (mut is_certain, mut first, mut heading) = (false, None, 0);
+    let (mut is_certain, mut first, mut heading, mut has_whole) = (false, None, 0, false);
     for line in Delimiter::Letter(',').lines(text) {
         let are_digits = |cell: &str| !cell.is_empty() && cell.bytes().all(|byte| byte.is_ascii_digit());
         let is_fraction = |cell: &str| are_digits(cell.split(['e', 'E']).next().unwrap_or(cell));
         match &line.cells[..] {
             cells if line.kind() != Kind::Numbers => heading = if first.is_none() { cells.len() } else { heading },
-            [whole] if are_digits(whole.trim_start_matches('-')) => is_certain |= first.is_some(),
+            [whole] if are_digits(whole.trim_start_matches('-')) => has_whole = true,
             [whole, fraction] if are_digits(whole.trim_start_matches('-')) && is_fraction(fraction) => {
                 is_certain |=
                     whole == "-0" || (fraction.len() > 1 && fraction.starts_with('0')) || !are_digits(fraction);
@@ -45,6 +50,9 @@ pub(super) fn is_one_column_with_commas(text: &str) -> Result<bool, Error> {
         }
     }
     match first {
+        Some((line, cell)) if has_whole && !is_certain => Err(Error::Unreadable(format!(
+            "line {line} holds {cell:?} and another line one value, so the rows are ragged or the commas mark decimals; make the rows equal, or use decimal points"
+        ))),
         Some((line, cell)) if heading == 1 && !is_certain => Err(Error::Unreadable(format!(
             "line {line} holds {cell:?} under one heading, which may be one number or two; use decimal points, or head both columns"
         ))),
@@ -52,39 +60,51 @@ pub(super) fn is_one_column_with_commas(text: &str) -> Result<bool, Error> {
     }
 }
 
+/// Names the word that spoils a line which is mostly numbers, if there is one.
+fn no_rows(text: &str, delimiter: Delimiter) -> Error {
+    let spoiled = |line: Line| {
+        let numbers = line.cells.iter().filter(|cell| !cell.is_empty() && is_number(cell)).count();
+        let column = line.cells.iter().rposition(|cell| !is_number(cell))?;
+        (2 * numbers >= line.cells.len()).then(|| not_a_number(line.number, column, &line.cells[column]))
+    };
+    delimiter.lines(text).find_map(spoiled).unwrap_or_else(|| {
+        let message = "the file is text with no row of numbers, and in no other known format; send a table of numbers";
+        Error::Unreadable(message.into())
+    })
+}
+
 impl<'a> Table<'a> {
     pub fn find(text: &'a str, delimiter: Delimiter) -> Result<Self, Error> {
         let kinds: Vec<(usize, Kind, usize)> =
             delimiter.lines(text).map(|line| (line.number, line.kind(), line.cells.len())).collect();
-        let count = |wanted: Kind| kinds.iter().filter(|(_, kind, _)| *kind == wanted).count();
-        // Settings such as `Exposure,0.5` may outnumber the rows below them, so the last line of numbers decides.
-        let last_kind = kinds.iter().rev().map(|(_, kind, _)| *kind).find(|kind| *kind != Kind::Other);
-        let is_labelled = last_kind == Some(Kind::Labelled) && count(Kind::Labelled) > count(Kind::Numbers);
+        let is_labelled = Census::of(kinds.iter().map(|line| line.1)).has_labelled_rows();
         let kind = if is_labelled { Kind::Labelled } else { Kind::Numbers };
-        let none = || {
-            Error::Unreadable(
-                "the file is text with no row of numbers, and in no other known format; send a table of numbers".into(),
-            )
-        };
+        let none = || no_rows(text, delimiter);
         let &(last, _, last_width) = kinds.iter().rfind(|line| line.1 == kind).ok_or_else(none)?;
         let is_row = |line: &&(usize, Kind, usize)| line.1 == kind && (!is_labelled || line.2 == last_width);
         let &(first, _, width) = kinds.iter().find(is_row).ok_or_else(none)?;
         let mut table = Self { text, delimiter, lines: first..=last, columns: usize::from(is_labelled)..width, width };
-        table.check_surroundings()?;
-        let header = match table.has_numbered_header(is_labelled) {
-            true => {
-                let mut rows = table.rows();
-                let (header, second) = (rows.next(), rows.next().map_or(last, |row| row.number));
-                drop(rows);
-                table.lines = second..=last;
-                header
-            }
-            false => delimiter
-                .lines(text)
-                .take_while(|line| line.number < first)
-                .filter(|line| line.cells.iter().any(|cell| !cell.is_empty()))
-                .last(),
-        };
+        let (mut upper, mut header): (Option<Line>, Option<Line>) = (None, None);
+        for line in delimiter.lines(text).take_while(|line| line.number < first).filter(|line| !line.is_blank()) {
+            upper = header.replace(line);
+        }
+        if let Some(line) = header.as_ref().filter(|line| line.cells.len() == width) {
+            edges::check_heading(line, upper.as_ref(), table.columns.start)?;
+        }
+        let footer = delimiter.lines(text).find(|line| line.number > last && !line.is_blank());
+        if let Some(line) = footer.filter(|line| line.cells.len() == width) {
+            edges::check_footer(&line, table.columns.start)?;
+        }
+        if table.has_numbered_header(is_labelled) {
+            header = table.rows().next();
+            let second = table.rows().nth(1).map_or(last, |row| row.number);
+            table.lines = second..=last;
+        } else if upper.as_ref().is_some_and(|line| line.kind() == Kind::Other && line.filled_width() == width)
+            && header.as_ref().is_some_and(|line| line.cells[0].trim_matches('-').is_empty())
+        {
+            // The lower line holds the units.
+            header = upper;
+        }
         table.trim_columns(header.as_ref().map_or(&[], |header| &header.cells));
         if table.columns.is_empty() { Err(none()) } else { Ok(table) }
     }
@@ -92,7 +112,7 @@ impl<'a> Table<'a> {
     pub fn rows(&self) -> impl Iterator<Item = Line<'a>> + use<'a> {
         let lines = self.lines.clone();
         // A spreadsheet saves a blank row as its delimiters alone.
-        let is_blank = |line: &Line| line.cells.len() > 1 && line.cells.iter().all(|cell| cell.is_empty());
+        let is_blank = |line: &Line| line.cells.len() > 1 && line.is_blank();
         self.delimiter.lines(self.text).filter(move |line| lines.contains(&line.number) && !is_blank(line))
     }
 
@@ -100,8 +120,9 @@ impl<'a> Table<'a> {
         self.rows().map(move |row| row.cells.into_iter().nth(index).unwrap_or_default())
     }
 
-    pub fn check_width(&self, line: usize, width: usize) -> Result<(), Error> {
-        if (self.columns.end..=self.width).contains(&width) {
+    pub fn check_width(&self, row: &Line) -> Result<(), Error> {
+        let (line, width) = (row.number, row.cells.len());
+        if width >= self.columns.end && row.filled_width() <= self.width {
             return Ok(());
         }
         let (first, expected, relation) =
@@ -109,31 +130,6 @@ impl<'a> Table<'a> {
         Err(Error::Unreadable(format!(
             "the rows are ragged: line {line} has too {relation} values, {width} where line {first} has {expected}; make them equal"
         )))
-    }
-
-    /// A line just outside the table that is mostly numbers is a row with a slip in it, not a heading.
-    fn check_surroundings(&self) -> Result<(), Error> {
-        let before = self.delimiter.lines(self.text).take_while(|line| line.number < *self.lines.start()).last();
-        let after = self.delimiter.lines(self.text).find(|line| line.number > *self.lines.end());
-        for Line { number, cells } in before.into_iter().chain(after).filter(|line| line.cells.len() == self.width) {
-            let is_word = |cell: &str| cell.starts_with(|letter: char| letter.is_alphabetic());
-            let is_mangled = |cell: &str| {
-                cell.contains(|letter: char| letter.is_ascii_digit()) && !cell.contains(char::is_alphabetic)
-            };
-            let numbers = cells.iter().filter(|cell| !cell.is_empty() && is_number(cell)).count();
-            let slip = cells
-                .iter()
-                .enumerate()
-                .skip(self.columns.start)
-                .find(|(column, cell)| !is_number(cell) && (*column > 0 || !is_word(cell)));
-            if let Some((column, cell)) = slip.filter(|(_, cell)| {
-                2 * numbers >= self.columns.len() && (numbers > 0 || is_mangled(cell))
-                    || (self.width == 1 && is_mangled(cell))
-            }) {
-                return Err(not_a_number(number, column, cell));
-            }
-        }
-        Ok(())
     }
 
     /// Whether the first row is pandas's `0,1,2`, or wavelengths over an index column.
@@ -152,7 +148,20 @@ impl<'a> Table<'a> {
             "" if !is_labelled => {
                 count_up(self.column(0).skip(1)) || (count_up(from(1)) && self.rows().skip(1).all(has_fractions))
             }
-            _ if is_labelled => integers(from(1)).is_some_and(is_even) && self.rows().skip(1).all(has_fractions),
+            corner if is_labelled => {
+                let is_dated = |label: &str| label.starts_with(|letter: char| letter.is_ascii_digit());
+                CORNERS.iter().any(|name| corner.eq_ignore_ascii_case(name))
+                    || (!is_dated(corner) && self.column(0).skip(1).all(|label| is_dated(&label)))
+                    || (integers(from(1)).is_some_and(is_even) && self.rows().skip(1).all(has_fractions))
+            }
+            // A curve may start at (0, 1) too.
+            "0" if cells.len() == 2 && cells[1] == "1" => {
+                let xs: Vec<f64> = self.column(0).filter_map(|cell| cell.replace(',', ".").parse().ok()).collect();
+                let is_fraction = |cell: &str| cell.is_empty() || cell.contains(['.', ',']);
+                let has_padded = |row: Line| row.cells.iter().any(|cell| cell.ends_with(".0"));
+                self.rows().skip(1).all(|row| row.cells.iter().all(|cell| is_fraction(cell)))
+                    && (self.rows().any(has_padded) || (xs.len() > 3 && !xs.is_sorted()))
+            }
             first => first == "0" && cells.len() >= 3 && count_up(from(0)) && self.rows().skip(1).all(has_fractions),
         }
     }
@@ -175,9 +184,9 @@ impl<'a> Table<'a> {
         let is_index = match &heading(first)[..] {
             _ if is_labelled || self.columns.len() < 2 => false,
             "" => is_full && self.columns.clone().skip(1).all(|column| !heading(column).is_empty()),
-            "index" | "idx" | "unnamed: 0" => is_full && count_up(self.column(first)),
+            name if is_full && COUNTERS.contains(&name) => count_up(self.column(first)),
             // R heads every column but the row names.
-            _ => header.len() > 1 && header.len() + 1 == self.width && count_up(self.column(first)),
+            _ => header.len() > 1 && header.len() + 1 == self.columns.end && !is_full && count_up(self.column(first)),
         };
         self.columns.start += usize::from(is_index);
     }

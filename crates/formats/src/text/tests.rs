@@ -23,6 +23,9 @@ fn one_table_is_read_however_it_is_dressed() {
         "1.5,-2,3,\n4,5000.25,6,\nTotal,1,2,",
         "% saved\n 1.5D0  -2 3 # first\n4 5000.25 +6\n\x1a",
         "[[1.5, -2, 3], [4, 5000.25, 6]]",
+        "a,b,c\n-,-,-\n1.5,-2,3\n4,5000.25,6,,",
+        "Sample #1;1,5;-2;3\nSample #2;4;5 000,25;6",
+        "time,400.5,410,433\n10:00,1.5,-2,3\n10:05,4,5000.25,6",
     ] {
         assert_eq!(table(text), "[[1.5,-2.0,3.0],[4.0,5000.25,6.0]]", "{text:?}");
     }
@@ -47,6 +50,10 @@ fn a_slip_or_an_ambiguity_is_refused_with_its_line() {
         ("1,234\t5\n6\t7", "decimals or thousands"),
         ("1,5;2.25\n3;4", "one decimal mark"),
         ("signal\n1,25\n3,4", "one number or two"),
+        ("a,b,c\nabout 1.5,2,3\n4,5,6", "line 2, column 1"),
+        ("1,2,3\n4,5,6\nx,8,9", "line 3, column 1"),
+        ("12%,2\n13%,4", "line 1, column 1"),
+        ("1,2\n3,4\n5", "ragged"),
         ("just words", "no row of numbers"),
     ] {
         assert!(table(text).contains(cause), "{text:?}: {}", table(text));

@@ -8,7 +8,7 @@ mod write;
 use std::io::{Cursor, Read, Seek, SeekFrom};
 
 use patched::Patched;
-use tiff::decoder::{Decoder, Limits};
+use tiff::decoder::{ChunkType, Decoder, Limits};
 use tiff::tags::Tag;
 use tiff::{ColorType, TiffError};
 pub(crate) use write::write;
@@ -18,8 +18,7 @@ use crate::stream::{self, Description, Sink};
 use crate::{Array, Dtype, Error, ReadOptions, compressed, container};
 
 const NAME: &str = "TIFF";
-/// No compression that a TIFF may have expands by more.
-const MOST_EXPANSION: usize = 4096;
+const JPEG: u16 = 7;
 
 pub(crate) fn is_tiff(bytes: &[u8]) -> bool {
     matches!(bytes, [b'I', b'I', 42 | 43, 0, ..] | [b'M', b'M', 0, 42 | 43, ..])
@@ -35,15 +34,16 @@ pub(crate) fn read(bytes: &[u8], options: &ReadOptions) -> Result<Array, Error> 
     Ok(Array::new(shape, dtype, values)?.with_channel_axis(channel_axis))
 }
 
+fn unsupported(cause: impl std::fmt::Display) -> Error {
+    let mend = "save it as pages of 8, 16 or 32 bits, with deflate, LZW or no compression";
+    Error::Unreadable(format!("this kind of TIFF cannot be read ({cause}); {mend}"))
+}
+
 fn failure(error: TiffError) -> Error {
     match error {
         TiffError::IoError(error) if error.kind() == std::io::ErrorKind::UnexpectedEof => Error::truncated(NAME),
-        TiffError::UnsupportedError(cause) => Error::Unreadable(format!(
-            "this kind of TIFF cannot be read ({cause}); save it as 8, 16 or 32 bits, with deflate or none"
-        )),
-        TiffError::LimitsExceeded => {
-            Error::TooLarge("a part of the TIFF is over the size limit; send a smaller file".into())
-        }
+        TiffError::UnsupportedError(cause) => unsupported(cause),
+        TiffError::LimitsExceeded => Error::damaged(NAME, "it is truncated, or a part of it claims too many bytes"),
         _ => Error::damaged(NAME, error),
     }
 }
@@ -66,6 +66,25 @@ impl Page {
             _ => vec![self.rows, self.columns, self.samples],
         }
     }
+
+    fn planes(self) -> usize {
+        if self.is_planar { self.samples } else { 1 }
+    }
+
+    /// Of a row of so many pixels, in one plane.
+    fn row_bytes(self, pixels: usize) -> usize {
+        (pixels * (self.samples / self.planes()) * self.bits).div_ceil(8)
+    }
+
+    /// Samples of under a byte, as one byte each.
+    fn unpacked(self, packed: &[u8]) -> Vec<u8> {
+        let (bits, row_len) = (self.bits, self.columns * (self.samples / self.planes()));
+        let mut values = Vec::new();
+        for row in packed.chunks(self.row_bytes(self.columns)) {
+            values.extend((0..row_len).map(|at| (row[at * bits / 8] << (at * bits % 8)) >> (8 - bits)));
+        }
+        values
+    }
 }
 
 pub(crate) struct Stack<R: Read + Seek> {
@@ -76,25 +95,28 @@ pub(crate) struct Stack<R: Read + Seek> {
     indices: Vec<usize>,
     /// In their place, for a stack whose pages follow its only directory, as ImageJ saves one over 4 GB.
     contiguous: Option<Raw>,
-    limits: (usize, ReadOptions),
+    options: ReadOptions,
 }
 
 impl<R: Read + Seek> Stack<R> {
     pub fn open(mut file: R, options: &ReadOptions) -> Result<Self, Error> {
         let len = file.seek(SeekFrom::End(0)).map_err(|_| Error::truncated(NAME))? as usize;
-        let (file, directories) = Patched::new(file)?;
+        let (mut file, directories) = Patched::new(file)?;
+        if directories.iter().any(|directory| directory.is_volume) {
+            return Err(unsupported("its pages are volumes"));
+        }
+        let text = std::mem::take(&mut file.description);
         let (is_big_endian, mut limits) = (file.is_big_endian, Limits::default());
         // The first of these also bounds a tag's values, which are several times larger once parsed.
         limits.decoding_buffer_size = compressed::limit(options).min(len.saturating_mul(32));
         (limits.intermediate_buffer_size, limits.ifd_value_size) = (len, len);
         let mut decoder = Decoder::new(file).map_err(failure)?.with_limits(limits);
-        let text = decoder.get_tag_ascii_string(Tag::ImageDescription).unwrap_or_default();
         let mut pages = Vec::new();
         for (index, directory) in
             directories.iter().enumerate().filter(|(index, directory)| *index == 0 || !directory.is_thumbnail)
         {
             decoder.seek_to_image(index).map_err(failure)?;
-            pages.push((index, page(&mut decoder, directory.rows)?));
+            pages.push((index, page(&mut decoder, directory.sides)?));
         }
         let series = axes::series(&text, &pages.iter().map(|(_, page)| *page).collect::<Vec<_>>());
         let named = series.into_iter().enumerate().map(|(index, series)| (index.to_string(), series)).collect();
@@ -121,7 +143,7 @@ impl<R: Read + Seek> Stack<R> {
             ));
         }
         let indices = pages.iter().skip(series.pages.start).take(count).map(|(index, _)| *index).collect();
-        Ok(Self { description, decoder, page, indices, contiguous, limits: (len, options.clone()) })
+        Ok(Self { description, decoder, page, indices, contiguous, options: options.clone() })
     }
 
     /// Hands over the values in C order, little-endian.
@@ -129,46 +151,74 @@ impl<R: Read + Seek> Stack<R> {
         if let Some(raw) = &self.contiguous {
             return stream::pour(raw, self.decoder.inner(), sink);
         }
-        let (Page { rows, columns, samples, is_planar, bits, dtype }, (len, options)) = (self.page, &self.limits);
-        let (planes, row_len) = if is_planar { (samples, columns) } else { (1, columns * samples) };
-        let (row_bytes, mut buffer) = ((row_len * bits).div_ceil(8), Vec::new());
+        let page = self.page;
         for &index in &self.indices {
             self.decoder.seek_to_image(index).map_err(failure)?;
-            let padded_rows = self.decoder.dimensions().map_err(failure)?.1 as usize;
-            let needed = options.checked_bytes(&[planes, padded_rows, row_bytes.div_ceil(dtype.size())], dtype)?;
-            if needed / MOST_EXPANSION > *len {
-                return Err(Error::truncated(NAME));
+            let mut values = vec![0; page.planes() * page.rows * page.row_bytes(page.columns)];
+            if self.decoder.get_chunk_type() == ChunkType::Tile {
+                read_tiles(&mut self.decoder, page, &mut values, &self.options)?;
+            } else {
+                self.decoder.read_image_bytes(&mut values).map_err(failure)?;
             }
-            buffer.resize(needed, 0);
-            self.decoder.read_image_bytes(&mut buffer).map_err(failure)?;
             if cfg!(target_endian = "big") {
-                buffer.chunks_exact_mut(dtype.size()).for_each(<[u8]>::reverse);
+                values.chunks_exact_mut(page.dtype.size()).for_each(<[u8]>::reverse);
             }
-            for plane in buffer.chunks(padded_rows * row_bytes).map(|plane| &plane[..rows * row_bytes]) {
-                if bits >= 8 {
-                    sink(plane)?;
-                    continue;
-                }
-                let sample = |row: &[u8], at: usize| row[at * bits / 8] << (at * bits % 8) >> (8 - bits);
-                sink(
-                    &plane
-                        .chunks(row_bytes)
-                        .flat_map(|row| (0..row_len).map(|at| sample(row, at)))
-                        .collect::<Vec<u8>>(),
-                )?;
+            if page.bits < 8 {
+                values = page.unpacked(&values);
             }
+            sink(&values)?;
         }
         Ok(())
     }
 }
 
-/// `rows` is the page's own height, which the decoder may have been told is more.
-fn page<R: Read + Seek>(decoder: &mut Decoder<R>, rows: usize) -> Result<Page, Error> {
-    let (colour, columns) = (decoder.colortype().map_err(failure)?, decoder.dimensions().map_err(failure)?.0 as usize);
+fn read_tiles<R: Read + Seek>(
+    decoder: &mut Decoder<R>,
+    page: Page,
+    values: &mut [u8],
+    options: &ReadOptions,
+) -> Result<(), Error> {
+    let (width, height) = decoder.chunk_dimensions();
+    let (width, height) = (width as usize, height as usize);
+    let (row_bytes, tile_row_bytes) = (page.row_bytes(page.columns), page.row_bytes(width));
+    if tile_row_bytes.saturating_mul(height) > compressed::limit(options) {
+        return Err(compressed::too_large(NAME, options));
+    }
+    let (mut tile, mut index) = (vec![0; tile_row_bytes * height], 0);
+    for plane in values.chunks_mut(page.rows * row_bytes) {
+        for band in plane.chunks_mut(height.min(page.rows) * row_bytes) {
+            for start in (0..row_bytes).step_by(tile_row_bytes) {
+                decoder.read_chunk_bytes(index, &mut tile).map_err(failure)?;
+                let kept = tile_row_bytes.min(row_bytes - start);
+                for (row, decoded) in band.chunks_mut(row_bytes).zip(tile.chunks(tile_row_bytes)) {
+                    row[start..][..kept].copy_from_slice(&decoded[..kept]);
+                }
+                index += 1;
+            }
+        }
+    }
+    Ok(())
+}
+
+fn page<R: Read + Seek>(decoder: &mut Decoder<R>, [rows, columns]: [usize; 2]) -> Result<Page, Error> {
+    let (colour, (width, height)) = (decoder.colortype().map_err(failure)?, decoder.dimensions().map_err(failure)?);
+    let is_as_decoded = [rows, columns] == [height as usize, width as usize];
+    if rows == 0 || columns == 0 || (!is_as_decoded && decoder.get_chunk_type() == ChunkType::Strip) {
+        return Err(Error::damaged(NAME, "a page's size contradicts itself"));
+    }
     let first = |decoder: &mut Decoder<R>, tag: Tag| {
         let values = decoder.find_tag_unsigned_vec::<u16>(tag).map_err(failure)?;
         Ok::<_, Error>(values.and_then(|values| values.first().copied()).unwrap_or(1))
     };
+    // The decoder would trust each tile's own header with its size, and read the file's start for an absent tile.
+    if first(decoder, Tag::Compression)? == JPEG {
+        return Err(unsupported("it is compressed as JPEG"));
+    }
+    for tag in [Tag::StripOffsets, Tag::TileOffsets] {
+        if decoder.find_tag_unsigned_vec::<u64>(tag).map_err(failure)?.is_some_and(|offsets| offsets.contains(&0)) {
+            return Err(unsupported("some of its tiles or strips were never written"));
+        }
+    }
     let (kind, bits) = (first(decoder, Tag::SampleFormat)?, usize::from(colour.bit_depth()));
     let dtype = match (kind, bits) {
         _ if matches!(colour, ColorType::YCbCr(_)) => None,

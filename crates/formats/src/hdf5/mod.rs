@@ -1,10 +1,13 @@
 //! HDF5, and so NetCDF-4. Links to other files are never followed.
 
+mod lzf;
+
 use std::collections::HashSet;
 
 use hdf5_reader::error::Error as Failure;
 use hdf5_reader::group::Group;
-use hdf5_reader::{ByteOrder, Dataset, Datatype, Hdf5File, OpenOptions};
+use hdf5_reader::messages::filter_pipeline::FilterDescription;
+use hdf5_reader::{ByteOrder, Dataset, Datatype, FilterRegistry, Hdf5File, OpenOptions};
 
 use crate::{Array, Dtype, Error, ReadOptions, compressed, container};
 
@@ -19,12 +22,23 @@ pub(crate) fn is_hdf5(bytes: &[u8]) -> bool {
 }
 
 pub(crate) fn failure(format: &str, error: Failure) -> Error {
+    const VIRTUAL: u8 = 3;
+    let elsewhere = || {
+        let message = "keeps values in another file, which is never opened; save them as a plain dataset";
+        Error::Unreadable(format!("the {format} file {message}"))
+    };
     match error {
+        Failure::Context { source, .. } => failure(format, *source),
+        Failure::UnsupportedLayoutClass(VIRTUAL) => elsewhere(),
+        _ if error.to_string().contains("external raw data file") => elsewhere(),
+        Failure::UnsupportedDatatypeClass(_) | Failure::UnsupportedEncoding(_) => {
+            Error::Unreadable(format!("the {format} file cannot be read ({error}); save it as plain floats"))
+        }
         Failure::ResourceLimit { .. } => {
             Error::TooLarge(format!("the {format} file is over a limit: {error}; send a smaller array"))
         }
         Failure::UnsupportedFilter(filter) => Error::Unreadable(format!(
-            "the {format} file is compressed by the filter {filter}; save it with gzip or none"
+            "the {format} file is compressed by {filter}, which cannot be read; save it with gzip or none"
         )),
         _ => Error::damaged(format, format!("it is truncated or corrupt ({error})")),
     }
@@ -32,22 +46,50 @@ pub(crate) fn failure(format: &str, error: Failure) -> Error {
 
 pub(crate) fn open(format: &str, bytes: &[u8], options: &ReadOptions) -> Result<Hdf5File, Error> {
     let most = compressed::limit(options);
+    let mut filters = FilterRegistry::new();
+    filters.register(
+        lzf::FILTER,
+        Box::new(move |_: &FilterDescription, stream: &[u8], _: usize| {
+            lzf::expand(stream, most).ok_or_else(|| Failure::DecompressionError("a bad LZF stream".to_owned()))
+        }),
+    );
     let limits = OpenOptions::default().with_max_read_bytes(most).with_max_chunk_bytes(most).with_chunk_cache_bytes(0);
-    Hdf5File::from_bytes_with_options(bytes, limits).map_err(|error| failure(format, error))
+    Hdf5File::from_bytes_with_options(bytes, limits.with_filter_registry(filters))
+        .map_err(|error| failure(format, error))
 }
 
 pub(crate) fn read(bytes: &[u8], options: &ReadOptions) -> Result<Array, Error> {
     let file = open(NAME, bytes, options)?;
     let wanted = options.variable.as_deref().map(|path| path.trim_start_matches('/'));
-    if let Some(dataset) = wanted.and_then(|path| file.dataset(path).ok()) {
-        return array(NAME, &dataset, options);
+    let dataset = match wanted.and_then(|path| file.dataset(path).ok()) {
+        Some(dataset) => dataset,
+        None => pick(&file, wanted)?,
+    };
+    if file.superblock().version >= 3 && has_room_for_more_chunks(&dataset) {
+        let message = "an HDF5 dataset below its finite `maxshape` cannot be read; save it without `maxshape`";
+        return Err(Error::Unreadable(message.into()));
     }
+    array(NAME, &dataset, options)
+}
+
+/// On an axis after the first. The newest layout numbers such chunks in a way that the reader gets wrong.
+fn has_room_for_more_chunks(dataset: &Dataset) -> bool {
+    let (Some(chunks), Some(most)) = (dataset.chunks(), dataset.max_dims()) else { return false };
+    let mut axes = chunks.iter().map(|&chunk| u64::from(chunk.max(1))).zip(dataset.shape().iter().zip(most)).skip(1);
+    !most.contains(&u64::MAX) && axes.any(|(chunk, (side, most))| side.div_ceil(chunk) != most.div_ceil(chunk))
+}
+
+fn pick(file: &Hdf5File, wanted: Option<&str>) -> Result<Dataset, Error> {
     let mut datasets = datasets(file.root_group().map_err(|error| failure(NAME, error))?)?;
-    // Scalars beside an array are its metadata.
-    if datasets.iter().any(|(_, dataset)| dataset.ndim() > 0) {
-        datasets.retain(|(_, dataset)| dataset.ndim() > 0);
+    // Scalars and the coordinates of axes beside an array are its metadata.
+    let is_array = |dataset: &Dataset| {
+        let class = dataset.attribute("CLASS").and_then(|class| class.read_string());
+        dataset.ndim() > 0 && !class.is_ok_and(|class| class == "DIMENSION_SCALE")
+    };
+    if datasets.iter().any(|(_, dataset)| is_array(dataset)) {
+        datasets.retain(|(_, dataset)| is_array(dataset));
     }
-    array(NAME, &container::pick(NAME, datasets, wanted)?, options)
+    container::pick(NAME, datasets, wanted)
 }
 
 /// The numeric ones, with their paths.

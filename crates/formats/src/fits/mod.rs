@@ -1,6 +1,8 @@
 //! FITS images, slowest axis first, with BSCALE, BZERO and BLANK applied.
 
-use fitsio_pure::hdu::{Hdu, HduInfo, parse_fits};
+mod units;
+
+use fitsio_pure::hdu::{Hdu, HduInfo};
 use fitsio_pure::header::serialize_header;
 use fitsio_pure::image::{self, ImageData};
 use fitsio_pure::primary::build_primary_header;
@@ -20,6 +22,14 @@ const BITPIX: [(i64, Dtype); 6] = [
     (64, Dtype::Int64),
     (-32, Dtype::Float32),
     (-64, Dtype::Float64),
+];
+
+/// A stored type and the BZERO that turns it into one that FITS lacks.
+const SHIFTED: [(Dtype, f64, Dtype); 4] = [
+    (Dtype::Uint8, -128.0, Dtype::Int8),
+    (Dtype::Int16, 32768.0, Dtype::Uint16),
+    (Dtype::Int32, (1_u64 << 31) as f64, Dtype::Uint32),
+    (Dtype::Int64, (1_u64 << 63) as f64, Dtype::Uint64),
 ];
 
 fn damaged(error: fitsio_pure::Error) -> Error {
@@ -42,18 +52,24 @@ fn claim(unit: &Hdu) -> Option<(Vec<usize>, Dtype)> {
 }
 
 fn name_of(index: usize, unit: &Hdu) -> String {
-    let value = unit.cards.iter().find(|card| card.keyword_str() == "EXTNAME").and_then(|card| card.value.as_ref());
-    if let Some(Value::String(name)) = value { name.trim().to_uppercase() } else { index.to_string() }
+    match units::value(unit, "EXTNAME") {
+        Some(Value::String(name)) => name.trim().to_uppercase(),
+        _ => index.to_string(),
+    }
 }
 
 /// The first image, unless `variable` is an extension's name or number.
 pub(crate) fn read(bytes: &[u8], options: &ReadOptions) -> Result<Array, Error> {
-    let units = parse_fits(bytes).map_err(damaged)?.hdus;
-    let images: Vec<_> = units
+    let all = units::list(bytes)?;
+    let images: Vec<_> = all
         .iter()
         .enumerate()
         .filter_map(|(index, unit)| Some((name_of(index, unit), (index, unit, claim(unit)?))))
         .collect();
+    let ends_with = |unit: &Hdu| bytes.len().is_multiple_of(BLOCK) && units::data(bytes, unit).is_ok();
+    if images.is_empty() && !all.last().is_some_and(ends_with) {
+        return Err(Error::truncated(NAME));
+    }
     let numbered = match &options.variable {
         Some(variable) => images.iter().find(|(_, (index, ..))| index.to_string() == *variable),
         None => images.first(),
@@ -66,6 +82,7 @@ pub(crate) fn read(bytes: &[u8], options: &ReadOptions) -> Result<Array, Error> 
     if let HduInfo::CompressedImage { ztile, .. } = &unit.info {
         options.checked_bytes(ztile, dtype)?;
     }
+    units::check_tiles(units::data(bytes, unit)?, unit, options)?;
     let (dtype, values) = match image::read_image_data(bytes, unit).map_err(damaged)? {
         ImageData::U8(values) => (Dtype::Uint8, values),
         ImageData::I16(values) => (Dtype::Int16, values.into_iter().flat_map(i16::to_le_bytes).collect()),
@@ -79,13 +96,13 @@ pub(crate) fn read(bytes: &[u8], options: &ReadOptions) -> Result<Array, Error> 
     {
         array = array.without(blank as f64)?;
     }
-    match (array.dtype, image::extract_bscale_bzero(&unit.cards)) {
-        // This is how FITS stores unsigned counts.
-        (Dtype::Int16, (1.0, 32768.0)) => {
-            array.bytes.iter_mut().skip(1).step_by(2).for_each(|high| *high ^= 0x80);
-            Ok(Array { dtype: Dtype::Uint16, ..array })
+    let (slope, intercept) = image::extract_bscale_bzero(&unit.cards);
+    match SHIFTED.iter().find(|(stored, zero, _)| (*stored, *zero, 1.0) == (array.dtype, intercept, slope)) {
+        Some(&(.., dtype)) => {
+            array.bytes.iter_mut().skip(dtype.size() - 1).step_by(dtype.size()).for_each(|high| *high ^= 0x80);
+            Ok(Array { dtype, ..array })
         }
-        (_, (slope, intercept)) => array.scaled(slope, intercept),
+        None => array.scaled(slope, intercept),
     }
 }
 
