@@ -47,6 +47,7 @@ def test_npz(server, save):
     assert_reads(server, file, IMAGE, "image")
     assert_reads(server, file, CUBE, "cube", channel_axis=None)
     assert_refused(server.upload(file, "psf"), 422, '"psf".*"image", "cube"')
+    assert_reads(server, saved(lambda path: save(path, image=IMAGE, note="text"), "file.npz"), IMAGE)
 
 
 @pytest.mark.parametrize("layout", ["csr", "csc", "coo", "bsr", "dia"])
@@ -147,13 +148,26 @@ def test_hdf5_types(server, dtype, order):
         {"chunks": (1, 2, 2), "maxshape": (None, 9, 13), "compression": "gzip"},
         {"chunks": (2, 4, 5), "maxshape": (5, None, 13)},
         {"chunks": (2, 4, 5), "maxshape": (None, None, 13)},
-        {"chunks": (2, 4, 5), "maxshape": (10, 20, 30)},
+        {"chunks": (2, 4, 5), "maxshape": (10, 9, 13)},
     ],
     ids=str,
 )
 def test_hdf5_storage(server, libver, options):
     array = sample((5, 9, 13), "uint8").astype("int32")
     assert_reads(server, hdf5(lambda file: file.create_dataset("x", data=array, **options), libver=libver), array)
+
+
+def test_hdf5_below_a_finite_maxshape_is_never_misread(server):
+    def fill(file):
+        file.create_dataset("x", data=CUBE, chunks=(2, 2, 2), maxshape=(10, 20, 30))
+
+    assert_reads(server, hdf5(fill, libver="earliest"), CUBE)
+    assert_refused(server.upload(hdf5(fill, libver="latest")), 400, "cannot be read; save it without `maxshape`")
+
+
+def test_hdf5_lzf_with_long_repeats(server):
+    array = np.tile(sample((40, 50), "uint8") // 64, (3, 8))
+    assert_reads(server, hdf5(lambda file: file.create_dataset("x", data=array, compression="lzf")), array)
 
 
 @pytest.mark.parametrize("libver", ["earliest", "latest"])
@@ -173,6 +187,7 @@ def test_hdf5_groups(server, libver):
 def test_hdf5_metadata_is_passed_over(server):
     def fill(file):
         file.update({"scan/image": IMAGE, "scan/exposure": 0.5, "scan/title": "text", "type": np.dtype("f4")})
+        file.create_dataset("scan/x", data=np.arange(7)).make_scale("x")
         file.update(dangling=h5py.SoftLink("/nowhere"), outside=h5py.ExternalLink("other.h5", "/x"))
 
     assert_reads(server, hdf5(fill), IMAGE)

@@ -1,6 +1,7 @@
 # mypy: allow-untyped-defs, disable-error-code="import-untyped"
 """TIFF, PNG and JPEG, as tifffile and Pillow write them."""
 
+import gzip
 import io
 
 import numpy as np
@@ -74,6 +75,11 @@ def test_tiff_compressions(server, compression, predictor, dtype, layout):
 def test_tiff_samples_are_channels(server, shape, photometric, planar, axis, layout):
     array = sample(shape, "uint16")
     assert_reads(server, tiff(array, photometric=photometric, planarconfig=planar, **layout), array, channel_axis=axis)
+
+
+def test_a_tiff_may_be_gzipped(server):
+    array = sample((200, 300), "uint16")
+    assert_reads(server, gzip.compress(tiff(array)), array)
 
 
 def test_tiff_bands_after_rgb_are_kept(server):
@@ -204,3 +210,8 @@ def test_jpeg(server, channels, axis, options):
     assert (tuple(info["shape"]), info["channel_axis"]) == (expected.shape, axis)
     # The standard leaves rounding and the upsampling of colour to the decoder.
     np.testing.assert_allclose(server.array(info["id"]), expected, atol=1 if axis is None else 4)
+
+
+def test_what_a_camera_appends_to_a_jpeg_is_ignored(server):
+    file = picture(Image.fromarray(smooth(0)), "JPEG")
+    assert accepted(server.upload(file + b"video\xff\xda")) == accepted(server.upload(file))

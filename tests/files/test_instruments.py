@@ -1,6 +1,7 @@
 # mypy: allow-untyped-defs, disable-error-code="import-untyped"
 """FITS, NIfTI, MRC, ENVI and BART, as astropy, nibabel, mrcfile and Spectral Python write them."""
 
+import gzip
 import io
 
 import mrcfile
@@ -32,6 +33,11 @@ def test_fits_extensions(server):
         assert_reads(server, file, IMAGE + index, variable)
     assert_refused(server.upload(file, "DQ"), 422, '"SCI", "ERR"')
     assert_refused(server.upload(units(fits.PrimaryHDU(), table)), 400, "no numeric array")
+
+
+def test_a_fits_header_need_not_be_ascii(server):
+    file = units(fits.PrimaryHDU(IMAGE, fits.Header({"COMMENT": "at -20 dC"})))
+    assert_reads(server, file.replace(b" dC", b" \xb0C"), IMAGE)
 
 
 def test_fits_scale_and_blank(server):
@@ -135,6 +141,11 @@ def test_envi_no_data_is_missing(server, dtype, code, marker):
     array[1, 2], expected[1, 2] = float(marker), np.nan
     header = envi_header(array.shape, data_type=code, data_ignore_value=marker, header_offset=3)
     assert_reads(server, b"abc" + array.tobytes(), expected, header=header, channel_axis=2)
+
+
+def test_envi_data_may_be_gzipped(server):
+    header = envi_header((5, 7, 1), file_compression=1)
+    assert_reads(server, gzip.compress(IMAGE.tobytes()), IMAGE[..., None], header=header)
 
 
 def test_a_job_fills_in_envi_no_data(server):

@@ -130,6 +130,12 @@ def test_gzipped_padding_counts(few_bytes):
         assert_refused(few_bytes.upload(gzip.compress(start + b" " * 2_000_000)), 413, "expands past")
 
 
+def test_a_fits_tile_that_expands_past_its_claim(few_bytes):
+    unit = fits.CompImageHDU(np.zeros((1, 2_000_000), "uint8"), compression_type="GZIP_1")
+    file = saved(unit.writeto).replace(b" 2000000 ", b"      20 ")
+    assert_refused(few_bytes.upload(file), 413, "expands past")
+
+
 def test_a_sparse_matrix_counts_only_its_entries(few_elements):
     file = saved(lambda path: scipy.sparse.save_npz(path, scipy.sparse.eye_array(500, format="csr")), "a.npz")
     assert_refused(few_elements.download(accepted(few_elements.upload(file))["id"]), 413, "limit")

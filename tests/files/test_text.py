@@ -64,6 +64,25 @@ def test_spreadsheets_and_instruments(server, text, encoding):
     assert_reads(server, text.encode(encoding), [[1234.5, -2, np.nan], [4, 0.005, 6]])
 
 
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("Run 7\nx,y\n1,5\n2,7", [[1, 5], [2, 7]]),
+        ("a,b\n-,-\n1.5,2\n3,4", [[1.5, 2], [3, 4]]),
+        ("0,1\n1.5,2.0\n3.0,4.5", [[1.5, 2], [3, 4.5]]),
+        ("0,1\n0.5,0.6\n0.75,0.4", [[0, 1], [0.5, 0.6], [0.75, 0.4]]),
+        ("id,a,b\n1,1.5,2\n2,3,4", [[1.5, 2], [3, 4]]),
+        ("a,b\n1,5,\n2,6,", [[1, 5], [2, 6]]),
+        ("Operator,Bob\nGain,2\nMode,3\nx,y\n1.5,2\n3,4\nCount,2", [[1.5, 2], [3, 4]]),
+        ("Sample #1;1,5\nSample #2;1 002,5", [1.5, 1002.5]),
+        (",0\na,1.5\nb,2.5", [1.5, 2.5]),
+        ('signal\n""\n1.5\n""', [np.nan, 1.5, np.nan]),
+    ],
+)
+def test_headings_are_told_from_data(server, text, expected):
+    assert_reads(server, text.encode(), expected)
+
+
 def test_json_lists(server):
     array = np.array([[[1.5, np.nan]], [[np.inf, -np.inf]]])
     assert_reads(server, json.dumps(array.tolist()).encode(), array)
@@ -75,6 +94,14 @@ def test_json_lists(server):
         ("1,2,3\n4,x,6\n7,8,9", "line 2, column 2"),
         ("1,234\t5\n6\t7", "decimals or thousands"),
         ("1,5;2.25\n3;4", "one decimal mark"),
+        ("a,b,c\nabout 1.5,2,3\n4,5,6", "line 2, column 1"),
+        ("1,2,3\n4,5,6\nx,8,9", "line 3, column 1"),
+        ("#DIV/0!\n1.5\n2.5", "line 1, column 1"),
+        ("12%,2\n13%,4", "line 1, column 1"),
+        ("a,b,note\n1,2,ok\n3,4,ok", "line 2, column 3"),
+        ("1,2\n3,4\n5", "ragged"),
+        ("1,234\n5,067", "decimals or thousands"),
+        ("# name: A\n 1 2\n# name: B\n 3 4", "several variables"),
         ("a,b\n", "no row of numbers"),
     ],
 )
