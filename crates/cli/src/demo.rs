@@ -26,6 +26,8 @@ pub struct Arguments {
     /// The server to use [default: a private one].
     #[arg(long, env = "RESOLVENT_SERVER", value_name = "URL")]
     server: Option<String>,
+    #[command(flatten)]
+    key: connection::Key,
 }
 
 pub async fn demo(arguments: Arguments) -> anyhow::Result<()> {
@@ -42,7 +44,7 @@ pub async fn demo(arguments: Arguments) -> anyhow::Result<()> {
     let sharp = frame(&|corner| scene[corner + BLUR / 2 * (scene_side + 1)]);
     eprintln!("restoring a {side}×{side} photograph from a {BLUR}×{BLUR} blur with noise");
 
-    let restored = connection::with_server(arguments.server.as_deref(), async |client| {
+    let restored = connection::with_server(arguments.server.as_deref(), &arguments.key, async |client| {
         let spec = json!({
             "data": upload(client, side, &blurred).await?,
             "operator": {"type": "convolution", "kernel": upload(client, BLUR, &[1.0 / (BLUR * BLUR) as f64; BLUR * BLUR]).await?},

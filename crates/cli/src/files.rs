@@ -10,8 +10,16 @@ use resolvent_spec::ArrayInfo;
 const DATA_EXTENSIONS: [&str; 9] = ["", "cfl", "img", "dat", "raw", "bsq", "bil", "bip", "sli"];
 
 pub async fn upload(client: &Client, path: &Path, variable: Option<&str>) -> anyhow::Result<ArrayInfo> {
-    let read = |path: &Path| std::fs::read(path).with_context(|| format!("{} cannot be read", path.display()));
-    let Some([data, header]) = pair(path) else { return Ok(client.upload(read(path)?, variable).await?) };
+    let unreadable = |path: &Path| format!("{} cannot be read", path.display());
+    let read = |path: &Path| std::fs::read(path).with_context(|| unreadable(path));
+    let Some([data, header]) = pair(path) else {
+        // A pipe has no length to declare.
+        let Some(found) = path.metadata().ok().filter(std::fs::Metadata::is_file) else {
+            return Ok(client.upload(read(path)?, variable).await?);
+        };
+        let file = tokio::fs::File::open(path).await.with_context(|| unreadable(path))?;
+        return Ok(client.upload_file(file, found.len(), variable).await?);
+    };
     ensure!(variable.is_none(), "the file holds one unnamed array; leave `variable` out");
     Ok(client.upload_pair(read(&data)?, read(&header)?).await?)
 }

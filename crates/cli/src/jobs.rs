@@ -1,9 +1,10 @@
 use std::io::Write;
 
-use resolvent_client::{Client, JobQuery};
+use resolvent_client::JobQuery;
 use resolvent_spec::{Job, State};
 use uuid::Uuid;
 
+use crate::connection::Key;
 use crate::progress;
 
 #[derive(clap::Args)]
@@ -15,6 +16,8 @@ pub struct Arguments {
     /// The server to ask.
     #[arg(long, global = true, env = "RESOLVENT_SERVER", value_name = "URL", default_value = "http://127.0.0.1:8080")]
     server: String,
+    #[command(flatten)]
+    key: Key,
 }
 
 #[derive(clap::Args)]
@@ -50,7 +53,7 @@ fn state(name: &str) -> Result<State, String> {
 }
 
 pub async fn jobs(arguments: Arguments) -> anyhow::Result<()> {
-    let (client, mut out) = (Client::new(&arguments.server)?, std::io::stdout());
+    let (client, mut out) = (arguments.key.client(&arguments.server)?, std::io::stdout());
     match arguments.action.unwrap_or(Action::List(arguments.listing)) {
         Action::List(Listing { state, label, limit }) => {
             let (mut query, mut left) = (JobQuery::default(), limit);

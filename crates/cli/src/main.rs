@@ -3,14 +3,20 @@
 mod connection;
 mod demo;
 mod files;
+mod health;
 mod jobs;
+mod load;
+mod logging;
 mod progress;
 mod run;
 mod serve;
+mod settings;
+mod units;
 
+use std::io::Write;
 use std::process::ExitCode;
 
-use clap::Parser;
+use clap::{CommandFactory, Parser};
 
 /// It hands one job's buffers to the next, in huge pages. The system's allocator maps each afresh, and the page faults
 /// cost a 512² solve a third of its time.
@@ -22,13 +28,28 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 #[command(name = "resolvent", version)]
 enum Command {
     /// Run the API and its workers.
-    Serve(serve::Arguments),
+    Serve(Box<serve::Arguments>),
+    /// Run workers alone, which take their jobs from NATS.
+    Worker(Box<serve::WorkerArguments>),
     /// Solve a spec, with live progress, and write the result to a file.
     Run(run::Arguments),
     /// Restore a bundled photograph through the API, and write a before-and-after picture.
     Demo(demo::Arguments),
     /// List, show, watch, cancel and delete a server's jobs.
     Jobs(jobs::Arguments),
+    /// Put a server under load, check its answers, and print throughput and latencies.
+    Load(load::Arguments),
+    /// Exit with 0 if a server is ready for jobs.
+    Health(health::Arguments),
+    /// Print a shell's completion script.
+    Completions { shell: clap_complete::Shell },
+}
+
+fn completions(shell: clap_complete::Shell) -> anyhow::Result<()> {
+    // The generator panics on a closed pipe, so it writes to memory.
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Command::command(), "resolvent", &mut script);
+    Ok(std::io::stdout().write_all(&script)?)
 }
 
 fn main() -> ExitCode {
@@ -36,10 +57,14 @@ fn main() -> ExitCode {
     let outcome = tokio::runtime::Runtime::new().map_err(anyhow::Error::from).and_then(|runtime| {
         let outcome = runtime.block_on(async {
             match command {
-                Command::Serve(arguments) => serve::serve(arguments).await,
+                Command::Serve(arguments) => serve::serve(*arguments).await,
+                Command::Worker(arguments) => serve::work(*arguments).await,
                 Command::Run(arguments) => run::run(arguments).await,
                 Command::Demo(arguments) => demo::demo(arguments).await,
                 Command::Jobs(arguments) => jobs::jobs(arguments).await,
+                Command::Load(arguments) => load::load(arguments).await,
+                Command::Health(arguments) => health::health(arguments).await,
+                Command::Completions { shell } => completions(shell),
             }
         });
         // A factorisation cannot be interrupted, and nothing waits for it any more.

@@ -21,15 +21,17 @@ pub struct Arguments {
     /// The server to use [default: a private one].
     #[arg(long, env = "RESOLVENT_SERVER", value_name = "URL")]
     server: Option<String>,
+    #[command(flatten)]
+    key: connection::Key,
 }
 
 pub async fn run(arguments: Arguments) -> anyhow::Result<()> {
-    let Arguments { spec: path, output, name, server } = arguments;
+    let Arguments { spec: path, output, name, server, key } = arguments;
     let format = writable(&output)?;
     let text = std::fs::read(&path).with_context(|| format!("{} cannot be read", path.display()))?;
     let posted = Json::parse(&text).with_context(|| path.display().to_string())?;
     let mut spec = Spec::read(&posted, "").with_context(|| path.display().to_string())?;
-    connection::with_server(server.as_deref(), async |client| {
+    connection::with_server(server.as_deref(), &key, async |client| {
         upload_files(client, &mut spec, path.parent().unwrap_or(Path::new(""))).await?;
         let job = progress::solve(client, &serde_json::to_value(&spec)?)
             .await

@@ -2,9 +2,11 @@
 
 mod events;
 
+use std::net::IpAddr;
 use std::time::Duration;
 
 use bytes::Bytes;
+use reqwest::header::{AUTHORIZATION, CONTENT_LENGTH, HeaderValue};
 use reqwest::{Method, RequestBuilder, Response, Url};
 pub use resolvent_spec as spec;
 use resolvent_spec::{ApiError, ArrayInfo, Job, JobList, PlannedJob, RegisteredOperator, State};
@@ -28,6 +30,21 @@ pub enum Error {
     Address(String),
     #[error("the reply is not Resolvent's ({0}); check the server's address")]
     Unexpected(String),
+    #[error("an API key holds only ASCII characters; check it")]
+    Key,
+}
+
+impl Error {
+    /// Whether the same request may succeed later, or on another node.
+    pub fn is_passing(&self) -> bool {
+        match self {
+            Self::Refused(refusal) => matches!(refusal.status, 429 | 503),
+            Self::Unreachable(error) => !error.is_builder(),
+            // A proxy whose server is away.
+            Self::Unexpected(reply) => ["HTTP 502", "HTTP 503", "HTTP 504"].iter().any(|status| reply.starts_with(status)),
+            _ => false,
+        }
+    }
 }
 
 pub type Result<T> = std::result::Result<T, Error>;
@@ -57,6 +74,9 @@ pub struct JobQuery {
 pub struct Client {
     http: reqwest::Client,
     base: String,
+    is_on_loopback: bool,
+    /// Marked as sensitive, so that `Debug` hides it.
+    authorisation: Option<HeaderValue>,
 }
 
 impl Client {
@@ -73,19 +93,46 @@ impl Client {
             // A small container has no certificates to load.
             builder = builder.tls_certs_only([]);
         }
-        if matches!(url.host_str(), Some("127.0.0.1" | "localhost" | "[::1]")) {
+        let host = url.host_str().unwrap_or_default().trim_matches(['[', ']']);
+        let is_on_loopback = host == "localhost" || host.parse().is_ok_and(|address: IpAddr| address.is_loopback());
+        if is_on_loopback {
             builder = builder.no_proxy();
         }
-        Ok(Self { http: builder.build()?, base: base.trim_end_matches('/').to_owned() })
+        Ok(Self { http: builder.build()?, base: base.trim_end_matches('/').to_owned(), is_on_loopback, authorisation: None })
+    }
+
+    /// Sends an API key's secret with every request.
+    pub fn with_key(mut self, secret: &str) -> Result<Self> {
+        let mut value = HeaderValue::from_str(&format!("Bearer {}", secret.trim())).map_err(|_| Error::Key)?;
+        value.set_sensitive(true);
+        self.authorisation = Some(value);
+        Ok(self)
+    }
+
+    pub fn is_on_loopback(&self) -> bool {
+        self.is_on_loopback
+    }
+
+    /// Fails unless the server is ready to take jobs.
+    pub async fn check(&self) -> Result<()> {
+        send(self.http.get(format!("{}/readyz", self.base))).await.map(drop)
     }
 
     fn request(&self, method: Method, path: &str) -> RequestBuilder {
-        self.http.request(method, format!("{}/v1/{path}", self.base))
+        let request = self.http.request(method, format!("{}/v1/{path}", self.base));
+        self.authorisation.iter().fold(request, |request, value| request.header(AUTHORIZATION, value))
     }
 
     /// Uploads a file's bytes; `variable` picks from a container.
     pub async fn upload(&self, file: impl Into<Bytes>, variable: Option<&str>) -> Result<ArrayInfo> {
         json(self.request(Method::POST, "arrays").query(&[("variable", variable)]).body(file.into())).await
+    }
+
+    /// Likewise, without holding the file in memory. `len` is its size.
+    pub async fn upload_file(&self, file: tokio::fs::File, len: u64, variable: Option<&str>) -> Result<ArrayInfo> {
+        let body = reqwest::Body::wrap_stream(tokio_util::io::ReaderStream::with_capacity(file, 1 << 20));
+        let request = self.request(Method::POST, "arrays").query(&[("variable", variable)]);
+        json(request.header(CONTENT_LENGTH, len).body(body)).await
     }
 
     /// Uploads a two-file format: ENVI, BART, or a NIfTI pair.
@@ -107,11 +154,10 @@ impl Client {
     pub async fn submit(&self, spec: &impl Serialize) -> Result<Job> {
         let (key, deadline) = (Uuid::now_v7().to_string(), std::time::Instant::now() + PATIENCE);
         loop {
-            let outcome = json(self.request(Method::POST, "jobs").header("idempotency-key", &key).json(spec)).await;
+            let outcome = self.submit_once(spec, &key, Duration::ZERO).await;
             let may_pass = match &outcome {
-                Err(Error::Refused(refusal)) => matches!(refusal.status, 429 | 503),
-                Err(Error::Unreachable(error)) => !error.is_connect() && !error.is_builder(),
-                _ => false,
+                Err(Error::Unreachable(error)) if error.is_connect() => false,
+                outcome => outcome.as_ref().is_err_and(Error::is_passing),
             };
             if !may_pass || std::time::Instant::now() > deadline {
                 return outcome;
@@ -122,6 +168,17 @@ impl Client {
 
     pub async fn job(&self, id: Uuid) -> Result<Job> {
         json(self.request(Method::GET, &format!("jobs/{id}"))).await
+    }
+
+    /// Posts a job with no retry, and waits up to `wait` for it to end.
+    pub async fn submit_once(&self, spec: &impl Serialize, idempotency_key: &str, wait: Duration) -> Result<Job> {
+        let request = self.request(Method::POST, "jobs").header("idempotency-key", idempotency_key);
+        json(waiting(request, wait).json(spec)).await
+    }
+
+    /// The job once it has ended, or as it stands after `wait`.
+    pub async fn job_within(&self, id: Uuid, wait: Duration) -> Result<Job> {
+        json(waiting(self.request(Method::GET, &format!("jobs/{id}")), wait)).await
     }
 
     /// The job once it has ended, in whichever state.
@@ -151,6 +208,10 @@ impl Client {
     pub async fn array(&self, id: &str, format: &str) -> Result<Download> {
         download(self.request(Method::GET, &format!("arrays/{id}/data")).query(&[("format", format)])).await
     }
+}
+
+fn waiting(request: RequestBuilder, wait: Duration) -> RequestBuilder {
+    if wait.is_zero() { request } else { request.header("prefer", format!("wait={}", wait.as_secs_f64())) }
 }
 
 async fn send(request: RequestBuilder) -> Result<Response> {

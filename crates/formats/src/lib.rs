@@ -31,7 +31,7 @@ mod write;
 
 pub use array::Array;
 pub use dtype::Dtype;
-pub use native::{ContentHasher, content_id};
+pub use native::{ContentHasher, content_id, npy_header};
 pub use recognise::{is_header, read, read_pair};
 pub use stream::{Description, stream};
 pub use write::{Format, Written};

@@ -32,6 +32,13 @@ pub(crate) fn header(dtype: Dtype, shape: &[usize], channel_axis: Option<usize>,
     format!("{}\n", serde_json::json!([dtype.name(), shape, channel_axis, entries])).into_bytes()
 }
 
+/// From the start of a dense array's native form: its npy header, and the length of the header that this replaces.
+pub fn npy_header(start: &[u8]) -> Option<(Vec<u8>, usize)> {
+    let len = start.iter().position(|&byte| byte == b'\n')? + 1;
+    let (dtype, shape, _, None): Header = serde_json::from_slice(&start[..len]).ok()? else { return None };
+    Some((crate::npy::header(Dtype::named(&dtype)?, &shape), len))
+}
+
 impl Array {
     pub fn to_native(&self) -> Vec<u8> {
         let mut native = header(self.dtype, &self.shape, self.channel_axis, self.positions().map(<[_]>::len));

@@ -59,11 +59,15 @@ pub(crate) fn layout(bytes: &[u8]) -> Result<(Raw, bool), Error> {
 }
 
 pub(crate) fn write(array: &Array) -> Vec<u8> {
-    let sides: String = array.shape.iter().map(|side| format!("{side},")).collect();
-    let order = if array.dtype.size() == 1 { '|' } else { '<' };
-    let text = format!("{{'descr': '{order}{}', 'fortran_order': False, 'shape': ({sides}), }}", array.dtype.code());
+    [&header(array.dtype, &array.shape)[..], &array.bytes].concat()
+}
+
+pub(crate) fn header(dtype: Dtype, shape: &[usize]) -> Vec<u8> {
+    let sides: String = shape.iter().map(|side| format!("{side},")).collect();
+    let order = if dtype.size() == 1 { '|' } else { '<' };
+    let text = format!("{{'descr': '{order}{}', 'fortran_order': False, 'shape': ({sides}), }}", dtype.code());
     // The values start at a multiple of 64 bytes.
     let width = (text.len() + 11).next_multiple_of(64) - 11;
     let text = format!("{text:width$}\n");
-    [MAGIC, &[1, 0], &(text.len() as u16).to_le_bytes(), text.as_bytes(), &array.bytes].concat()
+    [MAGIC, &[1, 0], &(text.len() as u16).to_le_bytes(), text.as_bytes()].concat()
 }

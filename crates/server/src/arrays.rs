@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use futures_util::TryStreamExt;
 use ndarray::ArrayD;
 use resolvent_formats::{self as formats, ReadOptions, content_id};
 use resolvent_solver::{Array, Matrix, SparseMatrix};
@@ -11,6 +12,8 @@ use resolvent_store::Blob;
 use crate::config::in_units;
 use crate::failure::{Failure, Result};
 use crate::service::Service;
+
+const MOST_HOT: usize = 4096;
 
 /// An array ready for the solver.
 #[derive(Debug)]
@@ -26,8 +29,11 @@ pub(crate) struct HotArrays(moka::sync::Cache<String, Arc<Operand>>);
 
 impl HotArrays {
     pub fn new(bytes: u64) -> Self {
-        let kibibytes =
-            |_: &String, operand: &Arc<Operand>| u32::try_from(operand.bytes() / 1024 + 1).unwrap_or(u32::MAX);
+        // Small ones weigh more than they take, or the data of a million small jobs would stay.
+        let least = bytes as usize / MOST_HOT;
+        let kibibytes = move |_: &String, operand: &Arc<Operand>| {
+            u32::try_from(operand.bytes().max(least) / 1024 + 1).unwrap_or(u32::MAX)
+        };
         let builder = moka::sync::Cache::builder().max_capacity(bytes / 1024).weigher(kibibytes);
         Self(builder.eviction_policy(moka::policy::EvictionPolicy::lru()).build())
     }
@@ -42,6 +48,11 @@ pub(crate) fn blob_of(array: &formats::Array) -> Blob {
     (info.id, info.shape) = (content_id(&bytes), array.shape().to_vec());
     (info.dtype, info.channel_axis) = (array.dtype().name().into(), array.channel_axis());
     Blob { info, bytes: bytes.into() }
+}
+
+pub(crate) fn corrupt(id: &str) -> Failure {
+    tracing::error!(id, "a stored array does not match its checksum");
+    Failure::new(Code::CorruptArray, format!("the array {id} is damaged on disk; upload it or compute it again"))
 }
 
 impl Operand {
@@ -70,7 +81,7 @@ impl Operand {
 
     pub fn dense(&self, service: &Service) -> Result<Array> {
         let Some((_, sparse)) = &self.sparse else { return Ok(self.values.clone()) };
-        service.check_fits(&self.info)?;
+        service.make_room_for(&self.info)?;
         widened(&sparse.dense())
     }
 }
@@ -101,16 +112,20 @@ impl Service {
     pub fn read_options(&self, variable: Option<String>) -> ReadOptions {
         let mut options = ReadOptions::default();
         (options.variable, options.max_elements) = (variable, self.config.max_elements);
-        options.max_bytes = self.config.max_upload_bytes as usize;
+        options.max_bytes = self.config.max_decoded_bytes.min(self.config.max_upload_bytes) as usize;
         options
     }
 
-    /// Fails if the array would not fit in memory as dense doubles.
-    pub fn check_fits(&self, info: &ArrayInfo) -> Result<()> {
+    pub fn make_room_for(&self, info: &ArrayInfo) -> Result<()> {
+        self.make_room(self.check_fits(info)?)
+    }
+
+    /// The array's bytes as dense doubles, if they would fit in memory.
+    pub fn check_fits(&self, info: &ArrayInfo) -> Result<u64> {
         let width = if info.dtype.starts_with("complex") { 16 } else { 8 };
         let bytes = (self.read_options(None).checked_len(&info.shape)? as u64).saturating_mul(width);
         if bytes <= self.config.memory_bytes / 2 {
-            return Ok(());
+            return Ok(bytes);
         }
         let (shape, needed, limit) = (&info.shape, in_units(bytes), in_units(self.config.memory_bytes));
         let detail = format!(
@@ -123,17 +138,26 @@ impl Service {
     pub fn stored_array(&self, id: &str) -> Result<formats::Array> {
         let bytes = self.wait_for(self.store.array_bytes(id))?;
         if content_id(&bytes) != id {
-            tracing::error!(id, "a stored array does not match its checksum");
-            return Err(Failure::new(
-                Code::CorruptArray,
-                format!("the array {id} is damaged on disk; upload it or compute it again"),
-            ));
+            return Err(corrupt(id));
         }
         Ok(formats::Array::from_native(&bytes)?)
     }
 
     pub fn stored_operand(&self, id: &str) -> Result<Arc<Operand>> {
-        self.hot_operand(id, || self.checked_operand(self.wait_for(self.store.array_info(id))?, self.stored_array(id)?))
+        self.hot_operand(id, || {
+            let info = self.wait_for(self.store.array_info(id))?;
+            // Only a matrix can be sparse, and so far smaller than its shape.
+            match self.check_fits(&info) {
+                Err(_) if info.shape.len() == 2 && self.is_sparse(id)? => {}
+                bytes => self.make_room(bytes?)?,
+            }
+            Operand::new(info, self.stored_array(id)?)
+        })
+    }
+
+    fn is_sparse(&self, id: &str) -> Result<bool> {
+        let start = self.wait_for(async { self.store.array_pieces(id).await?.try_next().await })?;
+        Ok(start.is_some_and(|start| formats::npy_header(&start).is_none()))
     }
 
     pub fn new_operand(&self, info: &ArrayInfo, array: formats::Array) -> Result<Arc<Operand>> {
@@ -142,7 +166,7 @@ impl Service {
 
     fn checked_operand(&self, info: ArrayInfo, array: formats::Array) -> Result<Operand> {
         if array.positions().is_none() {
-            self.check_fits(&info)?;
+            self.make_room_for(&info)?;
         }
         Operand::new(info, array)
     }

@@ -1,7 +1,7 @@
 //! Every layer's errors as the API's one error shape.
 
 use axum::Json;
-use axum::http::{StatusCode, header};
+use axum::http::{HeaderValue, StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use resolvent_solver::ErrorKind;
 use resolvent_spec::{ApiError, Code};
@@ -40,6 +40,9 @@ impl IntoResponse for Failure {
         let mut response = (status, [(header::CONTENT_TYPE, PROBLEM_JSON)], Json(self.0)).into_response();
         if matches!(status, StatusCode::TOO_MANY_REQUESTS | StatusCode::SERVICE_UNAVAILABLE) {
             response.headers_mut().insert(header::RETRY_AFTER, 1.into());
+        }
+        if status == StatusCode::UNAUTHORIZED {
+            response.headers_mut().insert(header::WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"));
         }
         response
     }
@@ -87,7 +90,9 @@ impl From<resolvent_store::Error> for Failure {
             WrongState(_) => (Code::JobNotEnded, "wait for it to end, or cancel it"),
             QueueFull(_) => (Code::QueueFull, "try again shortly, or raise --max-queue"),
             KeyReused(_) => (Code::IdempotencyConflict, "give each job its own Idempotency-Key"),
-            _ => (Code::StoreUnavailable, "try again once the server's storage is mended"),
+            Full(_) => (Code::DiskFull, "delete jobs or arrays, or free space there, then try again"),
+            TooLarge(_) => (Code::TooLarge, "shorten its lists, or raise NATS's max_payload"),
+            _ => (Code::StoreUnavailable, "try again once the server's storage is back"),
         };
         Self::new(code, format!("{error}; {mend}"))
     }

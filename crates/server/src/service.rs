@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use resolvent_solver::Cache;
-use resolvent_store::Store;
+use resolvent_store::{Room, Store};
 use tokio::runtime::Handle;
 use tokio::sync::Semaphore;
 use tokio_util::sync::CancellationToken;
@@ -11,6 +11,7 @@ use tokio_util::sync::CancellationToken;
 use crate::Config;
 use crate::arrays::HotArrays;
 use crate::failure::{Failure, Result};
+use crate::heavy::Counting;
 use crate::telemetry::Telemetry;
 use crate::worker::Handover;
 
@@ -29,6 +30,11 @@ pub(crate) struct Service {
     pub draining: CancellationToken,
     /// Fires when waits and event streams should end.
     pub closing: CancellationToken,
+    pub room: Room,
+    /// The KiB that request bodies may take in memory together.
+    pub buffers: Arc<Semaphore>,
+    pub heavy_turn: Arc<Semaphore>,
+    pub precomputing: Arc<Semaphore>,
     computing: Arc<Semaphore>,
     runtime: Handle,
 }
@@ -43,6 +49,10 @@ impl Service {
             telemetry: Telemetry::new(),
             draining: CancellationToken::new(),
             closing: CancellationToken::new(),
+            room: Room::new(config.memory_bytes),
+            buffers: Arc::new(Semaphore::new((config.max_decoded_bytes / 8).min(1 << 30) as usize / 1024)),
+            heavy_turn: Arc::new(Semaphore::new(1)),
+            precomputing: Arc::new(Semaphore::new(config.workers + 1)),
             computing: Arc::new(Semaphore::new(MOST_COMPUTING)),
             runtime: Handle::current(),
             config,
@@ -55,8 +65,9 @@ impl Service {
         work: impl FnOnce(&Self) -> Result<T> + Send + 'static,
     ) -> Result<T> {
         let (permit, service) = (self.computing.clone().acquire_owned().await, self.clone());
+        let span = tracing::Span::current();
         let work = move || {
-            let _permit = permit;
+            let _held = (permit, span.enter(), Counting::start());
             work(&service)
         };
         tokio::task::spawn_blocking(work).await.map_err(Failure::internal)?

@@ -50,6 +50,11 @@ codes! {
     CorruptArray "corrupt_array" 500 "A stored array is damaged",
     StoreUnavailable "store_unavailable" 503 "The store is away",
     ShuttingDown "shutting_down" 503 "The server is shutting down",
+    Unauthorised "unauthorised" 401 "An API key is needed",
+    Forbidden "forbidden" 403 "The request comes from another site",
+    TooSlow "too_slow" 408 "The request came too slowly",
+    DiskFull "disk_full" 503 "The disk is full",
+    TooManyConnections "too_many_connections" 503 "Too many connections",
 }
 
 impl Code {

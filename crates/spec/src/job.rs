@@ -33,6 +33,15 @@ pub struct Job {
     pub warnings: Vec<Warning>,
     pub result: Option<JobResult>,
     pub error: Option<ApiError>,
+    /// The name of the API key that posted it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub submitted_by: Option<String>,
+}
+
+impl Job {
+    pub fn priority(&self) -> i64 {
+        self.spec["priority"].as_i64().unwrap_or(0)
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]

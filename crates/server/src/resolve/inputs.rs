@@ -125,7 +125,7 @@ impl<'a> Inputs<'a> {
                     return Err(ApiError::invalid("/part", detail).into());
                 };
                 self.used.extend(files::companion(&self.parts, index).into_iter().chain([index]));
-                files::read(&self.parts, index, &self.service.read_options(named.variable.clone()))
+                self.service.decode(named.variable.clone(), |options| files::read(&self.parts, index, options))
             }
             ArraySource::File(_) => {
                 let detail = "the server never reads a path; upload the file to /v1/arrays and give its `id`, or use `resolvent run`";

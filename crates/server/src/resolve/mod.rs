@@ -4,6 +4,7 @@
 //! posted document on the way out.
 
 mod inputs;
+mod limits;
 mod operators;
 mod problem;
 mod registered;
@@ -11,6 +12,7 @@ mod regularisers;
 mod settings;
 
 use inputs::Inputs;
+pub(crate) use limits::parse;
 use registered::Origins;
 use resolvent_solver::{self as solver, LinearSolve, Prepared};
 use resolvent_spec::{ArraySource, Code, Domain, Json, OperatorSpec, Plan, Spec, Warning, Wire};
@@ -88,6 +90,7 @@ pub(crate) fn array_ids(spec: &serde_json::Value) -> Vec<String> {
 }
 
 fn plan_job(service: &Service, mut spec: Spec, parts: Vec<Part>, origins: &mut Origins) -> Result<ResolvedJob> {
+    let lowered = limits::check(&spec, &service.config)?;
     for (pointer, chain) in spec.chains_mut() {
         origins.expand(service, pointer, chain)?;
     }
@@ -115,7 +118,7 @@ fn plan_job(service: &Service, mut spec: Spec, parts: Vec<Part>, origins: &mut O
     }
     let reference =
         Reference::new(inputs.optional(&spec.reference, "/reference")?, spec.reference_peak, &problem, planned)?;
-    let warnings = planned.warnings.iter().map(warning).chain(inputs.unused_parts()).collect();
+    let warnings = planned.warnings.iter().map(warning).chain(inputs.unused_parts()).chain(lowered).collect();
     Ok(ResolvedJob {
         plan: plan(planned.algorithm, planned.linear_solve, planned.precision, planned.memory_bytes),
         channel_axis: problem

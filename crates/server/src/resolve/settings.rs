@@ -27,8 +27,9 @@ pub(super) fn settings(stated: &mut Solver, inputs: &Inputs, config: &Config) ->
             )
             .into());
         }
-        settings.time_limit = Duration::try_from_secs_f64(seconds).ok();
     }
+    let asked = stated.time_limit.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    settings.time_limit = Some(asked.map_or(config.max_run_time, |asked| asked.min(config.max_run_time)));
     settings.precision = match stated.precision {
         Precision::Float32 => Some(solver::Precision::Single),
         Precision::Float64 => Some(solver::Precision::Double),

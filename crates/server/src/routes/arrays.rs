@@ -11,6 +11,7 @@ use super::parameters::Parameters;
 use super::{Shared, download};
 use crate::arrays::blob_of;
 use crate::failure::Result;
+use crate::{files, streamed};
 
 /// Upload an array
 ///
@@ -27,17 +28,24 @@ use crate::failure::Result;
 pub(super) async fn upload_array(
     State(service): Shared,
     uri: Uri,
-    FileBody(file): FileBody,
+    body: FileBody,
 ) -> Result<impl IntoResponse> {
-    let options = service.read_options(Parameters::new(&uri, &["variable"])?.get("variable").map(str::to_owned));
-    let decoding = service.compute(move |_| {
-        let array = crate::files::read_only(&file, &options)?;
-        drop(file);
-        Ok(blob_of(&array))
+    let variable = Parameters::new(&uri, &["variable"])?.get("variable").map(str::to_owned);
+    let storing = service.compute(move |service| {
+        if let Some(spool) = body.only()
+            && let Some(info) = streamed::upload(service, spool, service.read_options(variable.clone()))?
+        {
+            return Ok(info);
+        }
+        let parts = body.into_parts(service)?;
+        let array = service.decode(variable, |options| files::read_only(&parts, options))?;
+        drop(parts);
+        let blob = blob_of(&array);
+        drop(array);
+        let info = blob.info.clone();
+        Ok(service.wait_for(service.store.put_array(blob)).map(|()| info)?)
     });
-    let blob = decoding.await?;
-    let info = blob.info.clone();
-    service.store.put_array(blob).await?;
+    let info = storing.await?;
     Ok((StatusCode::CREATED, [(header::LOCATION, format!("/v1/arrays/{}", info.id))], Json(info)))
 }
 

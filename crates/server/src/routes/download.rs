@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use axum::http::{Uri, header};
 use axum::response::{AppendHeaders, IntoResponse, Response};
-use resolvent_formats::Format;
+use resolvent_formats::{Dtype, Format};
 use resolvent_spec::ArrayInfo;
 use utoipa::openapi::header::HeaderBuilder;
 use utoipa::openapi::path::{ParameterBuilder, ParameterIn};
@@ -15,6 +15,8 @@ use utoipa::{IntoParams, IntoResponses};
 use super::parameters::Parameters;
 use crate::failure::Result;
 use crate::service::Service;
+use crate::spool::LARGEST_BUFFERED;
+use crate::streamed;
 
 const LOSS: &str = "resolvent-loss";
 
@@ -28,16 +30,25 @@ pub(super) async fn file(
     let format = Format::named(Parameters::new(uri, &["format"])?.get("format").unwrap_or("npy"))?;
     let name = output.clone().unwrap_or_else(|| info.id.clone());
     let writing = service.compute(move |service| {
-        let array = service.stored_array(&info.id)?;
-        if array.positions().is_some() || format != Format::Npy {
-            service.check_fits(&info)?;
+        let entries = info.shape.iter().fold(1_u64, |entries, &side| entries.saturating_mul(side as u64));
+        let bytes = entries.saturating_mul(Dtype::named(&info.dtype).map_or(8, Dtype::size) as u64);
+        if format == Format::Npy
+            && bytes > LARGEST_BUFFERED.min(service.config.max_decoded_bytes / 128)
+            && let Some((len, body)) = streamed::npy(service, &info.id)?
+        {
+            return Ok(([(header::CONTENT_LENGTH, len)], body).into_response());
         }
-        Ok(format.write_named(&array, output.as_deref().unwrap_or("data"))?)
+        service.make_room_for(&info)?;
+        // A number takes three times as much as text.
+        if matches!(format, Format::Json | Format::Csv) {
+            service.make_room(entries.saturating_mul(24))?;
+        }
+        let written = format.write_named(&service.stored_array(&info.id)?, output.as_deref().unwrap_or("data"))?;
+        Ok((AppendHeaders(written.loss.map(|loss| (LOSS, loss))), written.bytes).into_response())
     });
-    let written = writing.await?;
     let disposition = format!("attachment; filename=\"{name}.{}\"", format.extension());
     let headers = [(header::CONTENT_TYPE, format.media_type().to_owned()), (header::CONTENT_DISPOSITION, disposition)];
-    Ok((headers, AppendHeaders(written.loss.map(|loss| (LOSS, loss))), written.bytes).into_response())
+    Ok((headers, writing.await?).into_response())
 }
 
 /// The `format` parameter, for the contract.

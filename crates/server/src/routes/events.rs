@@ -26,7 +26,9 @@ pub(super) async fn follow_job(State(service): Shared, Path(id): Path<String>, h
         return Ok(StatusCode::NO_CONTENT.into_response());
     };
     let events = events.take_until(service.closing.clone().cancelled_owned());
-    let events = events.map(|(id, event)| {
+    let counted = service.telemetry.event_streams.enter();
+    let events = events.map(move |(id, event)| {
+        let _until_the_stream_ends = &counted;
         event.to_parts().map(|(name, data)| Event::default().id(id.to_string()).event(name).data(data))
     });
     // The header stops nginx from holding events back.

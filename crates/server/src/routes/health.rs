@@ -28,7 +28,6 @@ pub(super) async fn readiness(State(service): Shared) -> Result<&'static str> {
 
 /// Prometheus metrics
 #[utoipa::path(get, path = "/metrics", tag = "service", responses((status = 200, description = "The text format", body = String)))]
-pub(super) async fn metrics(State(service): Shared) -> Result<impl IntoResponse> {
-    let text = service.telemetry.render(service.store.queued().await?, service.cache.bytes());
-    Ok(([(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], text))
+pub(super) async fn metrics(State(service): Shared) -> impl IntoResponse {
+    ([(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], service.telemetry.render(&service).await)
 }

@@ -1,5 +1,6 @@
 //! The HTTP API.
 
+mod access;
 mod arrays;
 mod body;
 mod download;
@@ -9,6 +10,7 @@ mod jobs;
 mod openapi;
 mod operators;
 mod parameters;
+mod record;
 mod submit;
 
 use std::sync::Arc;
@@ -23,7 +25,6 @@ pub use openapi::openapi_yaml;
 use resolvent_spec::Code;
 use tower::ServiceBuilder;
 use tower_http::catch_panic::CatchPanicLayer;
-use tower_http::trace::TraceLayer;
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 use utoipa_swagger_ui::SwaggerUi;
@@ -57,15 +58,22 @@ pub(crate) fn router(service: Arc<Service>) -> Router {
     let viewer =
         SwaggerUi::new("/docs").config(utoipa_swagger_ui::Config::from("../openapi.yaml").validator_url("none"));
     let layers = ServiceBuilder::new()
-        .layer(TraceLayer::new_for_http())
+        .layer(middleware::from_fn_with_state(service.clone(), record::record))
+        .layer(middleware::from_fn_with_state(service.clone(), access::guard))
         .layer(CatchPanicLayer::custom(|_| Failure::internal("a route panicked").into_response()))
         .layer(middleware::from_fn(as_problem))
-        .layer(DefaultBodyLimit::max(service.config.max_upload_bytes as usize));
+        .layer(DefaultBodyLimit::disable());
     Router::from(documented())
         .merge(viewer)
         .route("/", get(Redirect::temporary("docs/")))
         .layer(layers)
         .with_state(service)
+}
+
+/// What a process that has only workers answers.
+pub(crate) fn probes(service: Arc<Service>) -> Router {
+    let router = Router::new().route("/healthz", get(health::liveness)).route("/readyz", get(health::readiness));
+    router.route("/metrics", get(health::metrics)).with_state(service)
 }
 
 /// Gives the framework's own rejections the API's error shape.

@@ -5,6 +5,7 @@ use axum::response::IntoResponse;
 use resolvent_spec::{ApiError, OperatorSpec, Progress, Schemas, Spec, Trial, Wire};
 use serde_json::json;
 use utoipa::OpenApi;
+use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityRequirement, SecurityScheme};
 use utoipa::openapi::{Content, Ref, ResponseBuilder};
 
 use crate::failure::{Failure, PROBLEM_JSON, Result};
@@ -42,10 +43,14 @@ pub fn openapi_yaml() -> std::result::Result<String, Box<dyn std::error::Error +
         .description("A refusal, with its cause and its mend")
         .content(PROBLEM_JSON, problem)
         .build();
-    for operation in
-        api.paths.paths.values_mut().flat_map(|path| [&mut path.get, &mut path.post, &mut path.delete]).flatten()
-    {
-        operation.responses.responses.insert("default".into(), refusal.clone().into());
+    let bearer = Http::builder().scheme(HttpAuthScheme::Bearer).description(Some("Needed if the server has API keys"));
+    api.components.get_or_insert_default().add_security_scheme("apiKey", SecurityScheme::Http(bearer.build()));
+    let key_or_none = vec![SecurityRequirement::new("apiKey", [""; 0]), SecurityRequirement::default()];
+    for (path, item) in &mut api.paths.paths {
+        for operation in [&mut item.get, &mut item.post, &mut item.delete].into_iter().flatten() {
+            operation.responses.responses.insert("default".into(), refusal.clone().into());
+            operation.security = (!super::access::is_public(path)).then(|| key_or_none.clone());
+        }
     }
     Ok(api.to_yaml()?)
 }

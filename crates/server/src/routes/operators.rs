@@ -25,8 +25,10 @@ use crate::resolve;
     responses((status = 201, description = "The operator is stored", body = RegisteredOperator, headers(("Location" = String)))),
 )]
 pub(super) async fn register_operator(State(service): Shared, body: SpecBody) -> Result<impl IntoResponse> {
-    let resolving = service
-        .compute(move |service| resolve::operator(service, &resolvent_spec::Json::parse(&body.json)?, body.parts));
+    let resolving = service.compute(move |service| {
+        let (posted, parts) = body.read(service)?;
+        resolve::operator(service, &posted, parts)
+    });
     let resolve::ResolvedOperator { spec, operators, arrays } = resolving.await?;
     let mut operator = RegisteredOperator::default();
     operator.id = content_id(&serde_json::to_vec(&spec).map_err(Failure::internal)?);
@@ -34,17 +36,15 @@ pub(super) async fn register_operator(State(service): Shared, body: SpecBody) ->
     (operator.shape, operator.channel_axis, operator.created_at) =
         (spec.shape.clone(), spec.channel_axis, Timestamp::now());
     let operator = service.store.put_operator(operator, arrays.blobs, arrays.ids).await?;
-    tokio::spawn(async move {
-        service
-            .compute(move |service| {
-                Ok(resolvent_solver::precompute(
-                    &operators,
-                    spec.shape.as_deref().map(|shape| (shape, spec.channel_axis)),
-                    Some(&service.cache),
-                )?)
-            })
-            .await
-    });
+    // A node without workers would never use it, and the first job makes whatever is missing.
+    if service.config.workers > 0
+        && let Ok(turn) = service.precomputing.clone().try_acquire_owned()
+    {
+        tokio::task::spawn_blocking(move || {
+            let (_turn, shape) = (turn, spec.shape.as_deref().map(|shape| (shape, spec.channel_axis)));
+            resolvent_solver::precompute(&operators, shape, Some(&service.cache))
+        });
+    }
     Ok((StatusCode::CREATED, [(header::LOCATION, format!("/v1/operators/{}", operator.id))], Json(operator)))
 }
 

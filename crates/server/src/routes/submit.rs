@@ -2,7 +2,7 @@
 
 use std::mem::take;
 
-use axum::Json;
+use axum::{Extension, Json};
 use axum::extract::State;
 use axum::http::{HeaderMap, StatusCode, header};
 use axum::response::IntoResponse;
@@ -11,6 +11,7 @@ use resolvent_spec::{Job, PlannedJob, Wire};
 use resolvent_store::Submission;
 use uuid::Uuid;
 
+use super::access::Caller;
 use super::body::SpecBody;
 use super::{Shared, jobs, parameters};
 use crate::failure::{Failure, Result};
@@ -36,15 +37,16 @@ use crate::resolve;
 )]
 pub(super) async fn create_job(
     State(service): Shared,
+    Extension(Caller(key_name)): Extension<Caller>,
     headers: HeaderMap,
     body: SpecBody,
 ) -> Result<impl IntoResponse> {
     let (mut submission, wait) = (Submission::default(), parameters::wait(&headers));
-    submission.may_defer_sync = !wait.is_zero();
+    (submission.may_defer_sync, submission.job.submitted_by) = (!wait.is_zero(), key_name);
     (submission.idempotency_key, submission.queue_limit) =
         (parameters::idempotency_key(&headers)?, service.config.max_queue);
     let resolving = service.compute(move |service| {
-        let mut resolved = resolve::job(service, &resolvent_spec::Json::parse(&body.json)?, body.parts)?;
+        let mut resolved = body.read(service).and_then(|(posted, parts)| resolve::job(service, &posted, parts))?;
         let job = &mut submission.job;
         job.spec = serde_json::to_value(&resolved.spec).map_err(Failure::internal)?;
         (job.id, job.created_at, job.plan, job.warnings) =
@@ -82,7 +84,7 @@ pub(super) async fn create_job(
 )]
 pub(super) async fn plan_job(State(service): Shared, body: SpecBody) -> Result<Json<PlannedJob>> {
     let planning = service.compute(move |service| {
-        let mut resolved = resolve::job(service, &resolvent_spec::Json::parse(&body.json)?, body.parts)?;
+        let mut resolved = body.read(service).and_then(|(posted, parts)| resolve::job(service, &posted, parts))?;
         for ((_, id), original) in resolved.spec.arrays().into_iter().zip(resolved.arrays.originals) {
             *id = original;
         }

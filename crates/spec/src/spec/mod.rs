@@ -51,6 +51,8 @@ record! {
         reference_peak: Option<f64>,
         /// For your own book-keeping.
         labels: BTreeMap<String, String>,
+        /// From -1000 to 1000, by default 0. Among one API key's jobs, the higher starts first.
+        priority: Option<isize>,
     }
 
     Observation {

@@ -38,6 +38,16 @@ impl Json {
         Self::deserialize(value).unwrap_or(Self::Null)
     }
 
+    /// How deeply lists and objects nest; 0 for anything else.
+    pub fn depth(&self) -> usize {
+        match self {
+            Self::Numbers(_) => 1,
+            Self::List(items) => 1 + items.iter().map(Self::depth).max().unwrap_or(0),
+            Self::Object(fields) => 1 + fields.iter().map(|(_, value)| value.depth()).max().unwrap_or(0),
+            _ => 0,
+        }
+    }
+
     /// The items, if it is a list.
     pub(crate) fn items(&self) -> Option<Cow<'_, [Json]>> {
         match self {

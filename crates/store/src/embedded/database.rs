@@ -10,11 +10,13 @@ use rusqlite::Connection;
 use tokio::sync::oneshot;
 
 use super::folder::Folder;
-use super::{arrays, blocking, locked};
-use crate::{Error, Result};
+use super::{arrays, blocking};
+use crate::{Error, Result, locked};
 
 const MOST_PER_COMMIT: usize = 256;
 const MOST_IDLE_READERS: usize = 8;
+/// After a deletion and this long without a change, the freed space goes back to the file system.
+const QUIET: Duration = Duration::from_secs(1);
 
 /// What a change must survive before it is reported.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -30,6 +32,7 @@ pub(super) struct Transaction<'a> {
     pub folder: &'a Folder,
     /// Arrays whose files go after the commit, unless they then have a row.
     pub loose_files: &'a mut Vec<String>,
+    pub has_deleted: &'a mut bool,
 }
 
 /// Tells the caller how the commit went.
@@ -46,13 +49,16 @@ pub(super) struct Database {
 
 impl From<rusqlite::Error> for Error {
     fn from(error: rusqlite::Error) -> Self {
-        Self::Unavailable(format!("the database failed: {error}"))
+        match error.sqlite_error_code() {
+            Some(rusqlite::ErrorCode::DiskFull) => Self::Full(error.to_string()),
+            _ => Self::Unavailable(format!("the database failed: {error}; check the data folder's disk and its space")),
+        }
     }
 }
 
 impl From<serde_json::Error> for Error {
     fn from(error: serde_json::Error) -> Self {
-        Self::Unavailable(format!("a record in the database is damaged: {error}"))
+        Self::Unavailable(format!("a stored record is damaged: {error}"))
     }
 }
 
@@ -76,9 +82,20 @@ impl Database {
         let ((changes, arriving), (unsynced, waiting), files) = (mpsc::channel(), mpsc::channel(), folder.clone());
         let (log, same_log) = (folder.open_log()?, folder.open_log()?);
         let writer = std::thread::Builder::new().name("store".into()).spawn(move || {
-            while let Ok(first) = arriving.recv() {
+            let mut has_deleted = false;
+            loop {
+                let first = match arriving.recv_timeout(if has_deleted { QUIET } else { Duration::MAX }) {
+                    Ok(first) => first,
+                    Err(mpsc::RecvTimeoutError::Disconnected) => return,
+                    Err(mpsc::RecvTimeoutError::Timeout) => {
+                        _ = sql.execute_batch("PRAGMA wal_checkpoint(TRUNCATE)");
+                        has_deleted = false;
+                        continue;
+                    }
+                };
                 let changes = std::iter::once(first).chain(arriving.try_iter().take(MOST_PER_COMMIT)).collect();
-                commit(&sql, (&files, &log), changes).into_iter().for_each(|report| _ = unsynced.send(report));
+                let reports = commit(&sql, (&files, &log), changes, &mut has_deleted);
+                reports.into_iter().for_each(|report| _ = unsynced.send(report));
             }
         })?;
         let syncer = std::thread::Builder::new().name("store-sync".into()).spawn(move || {
@@ -132,14 +149,14 @@ impl Drop for Database {
 }
 
 /// A change that fails is undone alone; if the commit fails, all are told. Returns the reports that wait for a sync.
-fn commit(sql: &Connection, (folder, log): (&Folder, &File), changes: Vec<(Survives, Change)>) -> Vec<Report> {
+fn commit(sql: &Connection, (folder, log): (&Folder, &File), changes: Vec<(Survives, Change)>, has_deleted: &mut bool) -> Vec<Report> {
     let run = |statement: &str| sql.prepare_cached(statement)?.execute([]).map(drop);
     let (mut reports, mut unsynced, mut loose_files) = (Vec::new(), Vec::new(), Vec::new());
     let committed = (|| {
         run("BEGIN IMMEDIATE")?;
         for (survives, change) in changes {
             run("SAVEPOINT change")?;
-            let (is_kept, report) = change(&mut Transaction { sql, folder, loose_files: &mut loose_files });
+            let (is_kept, report) = change(&mut Transaction { sql, folder, loose_files: &mut loose_files, has_deleted });
             if is_kept && survives == Survives::PowerLoss { &mut unsynced } else { &mut reports }.push(report);
             if !is_kept {
                 run("ROLLBACK TO change")?;
@@ -152,6 +169,8 @@ fn commit(sql: &Connection, (folder, log): (&Folder, &File), changes: Vec<(Survi
     if let Err(error) = &committed {
         tracing::error!(%error, "a commit failed");
         _ = run("ROLLBACK");
+        // On a full disk, starting the log afresh is what makes room for the next commit.
+        _ = sql.execute_batch("PRAGMA wal_checkpoint(RESTART)");
         reports.append(&mut unsynced);
     }
     // A file goes only once its row cannot come back.

@@ -9,6 +9,8 @@ use uuid::Uuid;
 use crate::{Error, Result};
 
 const FORMAT_VERSION: u32 = 1;
+/// New data leaves this much of the disk free, or a tenth of a small one, since deleting needs space too.
+const RESERVE: u64 = 64 << 20;
 
 pub(super) struct Folder {
     root: PathBuf,
@@ -22,12 +24,6 @@ pub(super) struct Staged(PathBuf);
 impl Drop for Staged {
     fn drop(&mut self) {
         _ = fs::remove_file(&self.0);
-    }
-}
-
-impl From<io::Error> for Error {
-    fn from(error: io::Error) -> Self {
-        Self::Unavailable(format!("the data folder cannot be used: {error}"))
     }
 }
 
@@ -94,9 +90,31 @@ impl Folder {
             .collect()
     }
 
+    /// Emptied at every start.
+    pub fn staging(&self) -> PathBuf {
+        self.root.join("staging")
+    }
+
+    pub fn check_space(&self, bytes: u64) -> Result<()> {
+        match free_and_total(&self.root) {
+            Some((free, total)) if free < bytes.saturating_add(RESERVE.min(total / 10)) => {
+                Err(Error::Full(format!("the disk of the data folder has {free} bytes free")))
+            }
+            _ => Ok(()),
+        }
+    }
+
     pub fn stage(&self, bytes: &[u8]) -> io::Result<Staged> {
-        let staged = Staged(self.root.join("staging").join(Uuid::now_v7().to_string()));
+        let staged = Staged(self.staging().join(Uuid::now_v7().to_string()));
         write_synced(&staged.0, bytes)?;
+        Ok(staged)
+    }
+
+    /// Takes over a file of the same file system.
+    pub fn stage_file(&self, file: &Path) -> io::Result<Staged> {
+        let staged = Staged(self.staging().join(Uuid::now_v7().to_string()));
+        fs::rename(file, &staged.0)?;
+        File::options().write(true).open(&staged.0)?.sync_data()?;
         Ok(staged)
     }
 
@@ -105,6 +123,17 @@ impl Folder {
         fs::rename(&staged.0, self.array(id))?;
         sync_folder(&self.root.join("arrays"))
     }
+}
+
+#[cfg(unix)]
+fn free_and_total(path: &Path) -> Option<(u64, u64)> {
+    let disk = rustix::fs::statvfs(path).ok()?;
+    Some((disk.f_bavail.saturating_mul(disk.f_frsize), disk.f_blocks.saturating_mul(disk.f_frsize)))
+}
+
+#[cfg(not(unix))]
+fn free_and_total(_: &Path) -> Option<(u64, u64)> {
+    None
 }
 
 fn write_synced(path: &Path, bytes: &[u8]) -> io::Result<()> {

@@ -1,13 +1,12 @@
 //! The table of jobs.
 
-use jiff::Timestamp;
-use resolvent_spec::{ApiError, Code, Event, Job, State};
+use resolvent_spec::{Event, Job};
 use rusqlite::{Connection, OptionalExtension, params, params_from_iter};
 use uuid::Uuid;
 
 use super::arrays;
 use super::database::Transaction;
-use crate::{Error, JobFilter, MOST_INTERRUPTIONS, Result, Submission};
+use crate::{Error, JobFilter, Result, Submission, rules};
 
 pub(super) fn user(id: Uuid) -> String {
     format!("job {id}")
@@ -75,24 +74,29 @@ pub(super) fn history(sql: &Connection, id: Uuid) -> Result<Vec<(u64, Event)>> {
 }
 
 pub(super) fn list(sql: &Connection, filter: &JobFilter) -> Result<Vec<Job>> {
-    let (mut conditions, mut values) = (vec!["TRUE"], Vec::new());
+    let (mut conditions, mut values) = (vec!["TRUE".to_owned()], Vec::new());
+    // The index of a label's value is in the order of the jobs, so a page of it costs the same however many match.
+    let leading = filter.labels.iter().find_map(|(key, value)| Some([key.clone(), value.clone()?]));
+    let (source, order) = match &leading {
+        Some(_) => ("labels AS first CROSS JOIN jobs ON id = first.job AND first.key = ? AND first.value = ?", "first.job"),
+        None => ("jobs", "id"),
+    };
+    values.extend(leading.into_iter().flatten());
     if let Some(state) = filter.state {
-        conditions.push("state = ?");
+        conditions.push("state = ?".into());
         values.push(state.name().to_owned());
     }
     if let Some(before) = filter.before {
-        conditions.push("id < ?");
+        conditions.push(format!("{order} < ?"));
         values.push(before.to_string());
     }
     for (key, value) in &filter.labels {
-        conditions.push(match value {
-            Some(_) => "id IN (SELECT job FROM labels WHERE key = ? AND value = ?)",
-            None => "id IN (SELECT job FROM labels WHERE key = ?)",
-        });
+        let of_value = if value.is_some() { "AND value = ?" } else { "" };
+        conditions.push(format!("EXISTS (SELECT 1 FROM labels WHERE job = id AND key = ? {of_value})"));
         values.extend(std::iter::once(key).chain(value).cloned());
     }
-    let query =
-        format!("SELECT body FROM jobs WHERE {} ORDER BY id DESC LIMIT {}", conditions.join(" AND "), filter.limit);
+    let (conditions, limit) = (conditions.join(" AND "), filter.limit);
+    let query = format!("SELECT body FROM {source} WHERE {conditions} ORDER BY {order} DESC LIMIT {limit}");
     let mut query = sql.prepare(&query)?;
     let bodies = query.query_map(params_from_iter(values), |row| row.get::<_, String>(0))?;
     bodies.map(|body| Ok(serde_json::from_str(&body?)?)).collect()
@@ -113,6 +117,7 @@ pub(super) struct Recovered {
     pub job: Job,
     pub position: u64,
     pub restarts: u64,
+    pub interruptions: u64,
 }
 
 /// Sends the jobs that were running to the back of the queue, and returns the queue.
@@ -136,21 +141,13 @@ pub(super) fn recover(sql: &Connection) -> Result<Vec<Recovered>> {
     let mut queue = Vec::new();
     for (body, position, restarts, interruptions, is_cancelled) in rows {
         let mut job: Job = serde_json::from_str(&body)?;
-        if is_cancelled {
-            job.state = State::Cancelled;
-        } else if interruptions >= MOST_INTERRUPTIONS {
-            let detail = format!(
-                "the server died {interruptions} times while running this job; check its memory, then post the job again"
-            );
-            (job.state, job.error) = (State::Failed, Some(ApiError::new(Code::Interrupted, detail)));
+        rules::settle_abandoned(&mut job, interruptions, is_cancelled);
+        if job.state.has_ended() {
+            update(sql, &job, Some(&[rules::first_event(restarts)]))?;
         } else {
-            (job.state, job.started_at) = (State::Queued, None);
             update(sql, &job, None)?;
-            queue.push(Recovered { job, position, restarts });
-            continue;
+            queue.push(Recovered { job, position, restarts, interruptions });
         }
-        job.finished_at = Some(Timestamp::now());
-        update(sql, &job, Some(&[super::live::first_event(restarts)]))?;
     }
     Ok(queue)
 }

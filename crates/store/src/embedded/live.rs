@@ -3,24 +3,22 @@
 use std::sync::Arc;
 
 use futures_util::{StreamExt, stream};
-use resolvent_spec::{Event, Job, State};
+use resolvent_spec::{Event, Job};
 use tokio::sync::watch;
 use tokio_util::sync::CancellationToken;
 
-use crate::{EVENTS_PER_ATTEMPT, Events};
+use crate::Events;
+use crate::rules::first_event;
 
 type History = Vec<(u64, Event)>;
 
 pub(super) struct Live {
     /// Its place in the queue.
     pub position: u64,
+    pub interruptions: u64,
     pub cancelled: CancellationToken,
     job: watch::Sender<Arc<Job>>,
     events: watch::Sender<History>,
-}
-
-pub(super) fn first_event(restarts: u64) -> (u64, Event) {
-    (restarts * EVENTS_PER_ATTEMPT + 1, Event::State { state: State::Queued })
 }
 
 pub(super) fn append(events: &mut Vec<(u64, Event)>, event: Event) {
@@ -28,9 +26,9 @@ pub(super) fn append(events: &mut Vec<(u64, Event)>, event: Event) {
 }
 
 impl Live {
-    pub fn new(job: Arc<Job>, position: u64, restarts: u64) -> Self {
+    pub fn new(job: Arc<Job>, position: u64, restarts: u64, interruptions: u64) -> Self {
         let (job, events) = (watch::Sender::new(job), watch::Sender::new(vec![first_event(restarts)]));
-        Self { position, cancelled: CancellationToken::new(), job, events }
+        Self { position, interruptions, cancelled: CancellationToken::new(), job, events }
     }
 
     pub fn job(&self) -> Arc<Job> {

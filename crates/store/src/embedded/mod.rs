@@ -7,21 +7,24 @@ mod jobs;
 mod live;
 mod operators;
 mod queue;
+mod retention;
+mod waiting;
 
-use std::path::Path;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use async_trait::async_trait;
 use bytes::Bytes;
 use database::{Database, Survives::PowerLoss};
 use folder::Folder;
 use futures_util::{StreamExt, stream};
+use jiff::Timestamp;
 use queue::Queue;
 use resolvent_spec::{ArrayInfo, Event, Job, RegisteredOperator};
 use tokio_util::sync::CancellationToken;
 use uuid::Uuid;
 
-use crate::{Blob, Error, Events, JobFilter, Lease, Result, Store, Submission};
+use crate::{Blob, Error, Events, JobFilter, Lease, Pieces, Place, Removable, Result, Room, Store, Submission};
 
 pub struct Embedded(Arc<Queue>);
 
@@ -33,12 +36,11 @@ impl Embedded {
         Ok(Self(Arc::new(Queue::recover(database).await?)))
     }
 
-    /// Runs to the end even if the caller is dropped, so that memory and the database stay in step.
     async fn detached<T: Send + 'static, F>(&self, change: impl FnOnce(Arc<Queue>) -> F) -> Result<T>
     where
         F: Future<Output = Result<T>> + Send + 'static,
     {
-        tokio::spawn(change(self.0.clone())).await.map_err(|error| Error::Unavailable(error.to_string()))?
+        crate::detached(change(self.0.clone())).await
     }
 
     fn database(&self) -> &Database {
@@ -48,11 +50,6 @@ impl Embedded {
 
 async fn blocking<T: Send + 'static>(work: impl FnOnce() -> Result<T> + Send + 'static) -> Result<T> {
     tokio::task::spawn_blocking(work).await.map_err(|error| Error::Unavailable(error.to_string()))?
-}
-
-/// No holder of these locks leaves its data half changed, so poisoning means nothing.
-fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 #[async_trait]
@@ -104,7 +101,11 @@ impl Store for Embedded {
     }
 
     async fn claim(&self, stop: &CancellationToken) -> Result<Option<Lease>> {
-        self.0.claim(stop).await
+        Ok(self.0.claim(&Room::new(u64::MAX), stop).await?.map(|(lease, _)| lease))
+    }
+
+    async fn claim_within(&self, room: &Room, stop: &CancellationToken) -> Result<Option<(Lease, Place)>> {
+        self.0.claim(room, stop).await
     }
 
     fn publish(&self, lease: &Lease, event: Event) {
@@ -127,6 +128,19 @@ impl Store for Embedded {
         self.database().write(PowerLoss, move |transaction| arrays::insert(transaction, &ready, true)).await
     }
 
+    async fn put_array_file(&self, info: ArrayInfo, file: &Path) -> Result<()> {
+        let ready = arrays::ready_file(&self.database().folder, info, file).await?;
+        self.database().write(PowerLoss, move |transaction| arrays::insert(transaction, &[ready], true)).await
+    }
+
+    fn spool_folder(&self) -> PathBuf {
+        self.database().folder.staging()
+    }
+
+    fn check_space(&self, bytes: u64) -> Result<()> {
+        self.database().folder.check_space(bytes)
+    }
+
     async fn array_info(&self, id: &str) -> Result<ArrayInfo> {
         let id = id.to_owned();
         self.database().read(move |sql| arrays::info(sql, &id)).await
@@ -134,7 +148,15 @@ impl Store for Embedded {
 
     async fn array_bytes(&self, id: &str) -> Result<Bytes> {
         let (id, folder) = (id.to_owned(), self.database().folder.clone());
-        self.database().read(move |sql| arrays::bytes(sql, &folder, &id)).await.map(Bytes::from)
+        self.database().read(move |sql| arrays::bytes(sql, &folder, &id)).await
+    }
+
+    async fn array_pieces(&self, id: &str) -> Result<Pieces> {
+        let (id, folder) = (id.to_owned(), self.database().folder.clone());
+        Ok(match self.database().read(move |sql| arrays::content(sql, &folder, &id)).await? {
+            arrays::Content::Bytes(bytes) => stream::iter([Ok(bytes)]).boxed(),
+            arrays::Content::File(file) => crate::pieces_of(tokio::fs::File::from_std(file)),
+        })
     }
 
     async fn delete_array(&self, id: &str) -> Result<()> {
@@ -170,7 +192,16 @@ impl Store for Embedded {
         self.database().write(PowerLoss, move |transaction| operators::delete(transaction, &id)).await
     }
 
+    async fn removable(&self, before: Timestamp, limit: usize) -> Result<Vec<Removable>> {
+        self.database().read(move |sql| retention::removable(sql, before, limit)).await
+    }
+
+    async fn stored_bytes(&self) -> Result<u64> {
+        self.database().read(retention::stored_bytes).await
+    }
+
     async fn check(&self) -> Result<()> {
+        self.check_space(0)?;
         self.database().write(database::Survives::Crash, |_| Ok(())).await
     }
 }

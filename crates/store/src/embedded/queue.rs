@@ -1,6 +1,6 @@
 //! A job's changes of state: each is written to the database first, then shown in memory.
 
-use std::collections::{BTreeMap, HashMap, VecDeque};
+use std::collections::{HashMap, VecDeque};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
@@ -12,8 +12,9 @@ use uuid::Uuid;
 
 use super::database::{Database, Survives};
 use super::live::Live;
-use super::{arrays, jobs, locked};
-use crate::{Blob, Error, Lease, Result, Submission};
+use super::waiting::Waiting;
+use super::{arrays, jobs, retention};
+use crate::{Blob, Error, Lease, Place, Result, Room, Submission, locked, rules};
 
 const MOST_RECENT: usize = 64;
 
@@ -23,26 +24,31 @@ pub(super) struct Queue {
     live: Mutex<HashMap<Uuid, Arc<Live>>>,
     /// The last few that have, newest first, since their outputs are about to be asked for.
     recent: Mutex<VecDeque<Arc<Job>>>,
-    /// By position. Whoever takes a job out decides its next state.
-    waiting: Mutex<BTreeMap<u64, Arc<Live>>>,
-    arrivals: Notify,
+    /// Whoever takes a job out decides its next state.
+    waiting: Mutex<Waiting>,
+    /// Fires when the next job may be another.
+    changed: Notify,
     next_position: AtomicU64,
 }
 
 impl Queue {
     pub async fn recover(database: Database) -> Result<Self> {
-        let recovered = database.write(Survives::PowerLoss, |transaction| jobs::recover(transaction.sql)).await?;
+        let recovered = database.write(Survives::PowerLoss, |transaction| {
+            retention::date_older_uploads(transaction.sql)?;
+            jobs::recover(transaction.sql)
+        });
+        let recovered = recovered.await?;
         let next_position = recovered.last().map_or(0, |last| last.position + 1).into();
         let queue = Self {
             database,
             live: Mutex::default(),
             recent: Mutex::default(),
             waiting: Mutex::default(),
-            arrivals: Notify::new(),
+            changed: Notify::new(),
             next_position,
         };
-        for jobs::Recovered { job, position, restarts } in recovered {
-            let live = Arc::new(Live::new(Arc::new(job), position, restarts));
+        for jobs::Recovered { job, position, restarts, interruptions } in recovered {
+            let live = Arc::new(Live::new(Arc::new(job), position, restarts, interruptions));
             locked(&queue.live).insert(live.job().id, live.clone());
             queue.enqueue(live);
         }
@@ -58,8 +64,8 @@ impl Queue {
     }
 
     fn enqueue(&self, live: Arc<Live>) {
-        locked(&self.waiting).insert(live.position, live);
-        self.arrivals.notify_one();
+        locked(&self.waiting).insert(live);
+        self.changed.notify_one();
     }
 
     pub async fn job(&self, id: Uuid) -> Result<Arc<Job>> {
@@ -70,48 +76,71 @@ impl Queue {
         }
     }
 
-    pub async fn submit(&self, mut submission: Submission) -> Result<Arc<Job>> {
-        let queued = self.len();
-        let is_full = queued >= submission.queue_limit;
-        // A retry is answered even when the queue is full.
-        if is_full && submission.idempotency_key.is_none() {
-            return Err(Error::QueueFull(queued));
+    pub async fn submit(&self, submission: Submission) -> Result<Arc<Job>> {
+        let owner = rules::owner(&submission.job).to_owned();
+        let admitted = self.database.folder.check_space(0).and_then(|()| {
+            locked(&self.waiting).reserve(&owner, submission.queue_limit).map_err(Error::QueueFull)
+        });
+        match admitted {
+            Ok(()) => {
+                let stored = self.store(submission).await;
+                let mut waiting = locked(&self.waiting);
+                waiting.arrived(&owner);
+                let (job, live) = stored?;
+                live.into_iter().for_each(|live| waiting.insert(live));
+                self.changed.notify_one();
+                Ok(job)
+            }
+            Err(refusal) if submission.idempotency_key.is_none() => Err(refusal),
+            // A retry is answered even when there is no room.
+            Err(refusal) => {
+                let earlier = self.database.write(Survives::PowerLoss, move |transaction| {
+                    jobs::earlier(transaction.sql, &submission)?.ok_or(refusal)
+                });
+                self.job(earlier.await?).await
+            }
         }
+    }
+
+    /// The job, and if it is new, what is to be queued.
+    async fn store(&self, mut submission: Submission) -> Result<(Arc<Job>, Option<Arc<Live>>)> {
         let blobs = arrays::ready(&self.database.folder, std::mem::take(&mut submission.blobs)).await?;
         let (job, position) = (Arc::new(submission.job.clone()), self.next_position.fetch_add(1, Relaxed));
-        let live = Arc::new(Live::new(job.clone(), position, 0));
+        let live = Arc::new(Live::new(job.clone(), position, 0, 0));
         // It is live before its row exists, so that whoever finds the row can also follow it.
         locked(&self.live).insert(job.id, live.clone());
         let survives = if submission.may_defer_sync { Survives::Crash } else { Survives::PowerLoss };
         let earlier =
             self.database.write(survives, move |transaction| match jobs::earlier(transaction.sql, &submission)? {
-                None if is_full => Err(Error::QueueFull(queued)),
                 None => {
                     arrays::insert(transaction, &blobs, false)?;
                     jobs::insert(transaction.sql, &submission, position).map(|()| None)
                 }
                 earlier => Ok(earlier),
             });
-        let Some(earlier) = earlier.await.transpose() else {
-            self.enqueue(live);
-            return Ok(job);
-        };
+        let Some(earlier) = earlier.await.transpose() else { return Ok((job, Some(live))) };
         locked(&self.live).remove(&job.id);
-        self.job(earlier?).await
+        Ok((self.job(earlier?).await?, None))
     }
 
-    pub async fn claim(&self, stop: &CancellationToken) -> Result<Option<Lease>> {
-        let live = loop {
-            let mut arrival = std::pin::pin!(self.arrivals.notified());
-            arrival.as_mut().enable();
+    pub async fn claim(&self, room: &Room, stop: &CancellationToken) -> Result<Option<(Lease, Place)>> {
+        let (live, place) = loop {
+            let (mut changed, freed) = (std::pin::pin!(self.changed.notified()), room.freed());
+            changed.as_mut().enable();
             if stop.is_cancelled() {
                 return Ok(None);
             }
-            if let Some((_, live)) = locked(&self.waiting).pop_first() {
-                break live;
+            if let Some(next) = locked(&self.waiting).take(room) {
+                break next;
             }
-            stop.run_until_cancelled(arrival).await;
+            tokio::select! {
+                () = changed => {}
+                () = freed => {}
+                () = stop.cancelled() => {}
+            }
         };
+        // The job behind may have been waiting only for this one to go.
+        self.changed.notify_one();
         let mut job = Job::clone(&live.job());
         (job.state, job.started_at) = (State::Running, Some(Timestamp::now()));
         // After a power loss the job would merely be queued still.
@@ -120,7 +149,7 @@ impl Queue {
             .write(Survives::Crash, move |transaction| jobs::update(transaction.sql, &job, None).map(|()| job));
         let job = Arc::new(written.await.inspect_err(|_| self.enqueue(live.clone()))?);
         live.replace(job.clone());
-        Ok(Some(Lease { job, cancelled: live.cancelled.clone() }))
+        Ok(Some((Lease { job, cancelled: live.cancelled.clone() }, place)))
     }
 
     pub async fn finish(&self, job: Job, outputs: Vec<Blob>) -> Result<()> {
@@ -170,13 +199,14 @@ impl Queue {
             let state = self.job(id).await?.state;
             return if state == State::Cancelled { Ok(()) } else { Err(Error::WrongState(state)) };
         };
-        if locked(&self.waiting).remove(&live.position).is_none() {
+        if !locked(&self.waiting).remove(&live) {
             live.cancelled.cancel();
             return self
                 .database
                 .write(Survives::PowerLoss, move |transaction| jobs::mark_cancelled(transaction.sql, id))
                 .await;
         }
+        self.changed.notify_one();
         let mut job = Job::clone(&live.job());
         (job.state, job.finished_at) = (State::Cancelled, Some(Timestamp::now()));
         self.finish(job, Vec::new()).await.inspect_err(|_| self.enqueue(live))

@@ -46,3 +46,11 @@ CREATE TABLE IF NOT EXISTS operators (
     id TEXT PRIMARY KEY NOT NULL,
     body TEXT NOT NULL
 );
+
+-- When each uploaded array was last uploaded or used, in Unix milliseconds. A release without this table ignores it.
+CREATE TABLE IF NOT EXISTS uploads (
+    array TEXT PRIMARY KEY NOT NULL,
+    touched_at INTEGER NOT NULL
+) WITHOUT ROWID;
+-- Lets the files' sizes be summed without reading the small arrays.
+CREATE INDEX IF NOT EXISTS large_arrays ON arrays (size) WHERE bytes IS NULL;
