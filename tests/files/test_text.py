@@ -76,6 +76,8 @@ def test_spreadsheets_and_instruments(server, text, encoding):
         ("Operator,Bob\nGain,2\nMode,3\nx,y\n1.5,2\n3,4\nCount,2", [[1.5, 2], [3, 4]]),
         ("Sample #1;1,5\nSample #2;1 002,5", [1.5, 1002.5]),
         (",0\na,1.5\nb,2.5", [1.5, 2.5]),
+        ('A title\n""\nsignal\n1.5\n2.5', [1.5, 2.5]),
+        ("1.234;2.000\n3.500;4.125", [[1.234, 2], [3.5, 4.125]]),
         ('signal\n""\n1.5\n""', [np.nan, 1.5, np.nan]),
     ],
 )
@@ -100,6 +102,8 @@ def test_json_lists(server):
         ("12%,2\n13%,4", "line 1, column 1"),
         ("a,b,note\n1,2,ok\n3,4,ok", "line 2, column 3"),
         ("1,2\n3,4\n5", "ragged"),
+        ("1;5\n2.000;7", "decimals or thousands"),
+        ("1.5-100\n2.5", "line 1, column 1"),
         ("1,234\n5,067", "decimals or thousands"),
         ("# name: A\n 1 2\n# name: B\n 3 4", "several variables"),
         ("a,b\n", "no row of numbers"),

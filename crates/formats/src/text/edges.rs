@@ -36,7 +36,7 @@ fn check(line: &Line, labels: usize, may_be_labelled: bool) -> Result<(), Error>
         cell.starts_with(char::is_alphabetic) && (!is_beside_row || (may_be_labelled && !holds_number))
     };
     let is_mangled = |cell: &str| {
-        let is_date = cell.matches(['-', '/', ':', '.']).count() >= 2;
+        let is_date = cell.contains(':') || ['-', '/', '.'].iter().any(|&mark| cell.matches(mark).count() >= 2);
         let has_digit = cell.contains(|letter: char| letter.is_ascii_digit());
         is_disguised(cell) || (has_digit && !is_date && !cell.contains(char::is_alphabetic))
     };

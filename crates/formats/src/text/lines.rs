@@ -36,10 +36,7 @@ impl Line<'_> {
         let has_value = |cells: &[Cow<str>]| cells.iter().any(|cell| !cell.trim_matches('-').is_empty());
         let is_unsplit = first.contains([';', '\t'])
             || (rest.is_empty() && first.contains(' ') && !first.ends_with(['i', 'j', ')']));
-        // This is `""`, which is how a gap in a single column is written.
-        if rest.is_empty() && first.is_empty() {
-            Kind::Numbers
-        } else if is_unsplit || !rest.iter().all(|cell| number::is_number(cell)) {
+        if is_unsplit || !rest.iter().all(|cell| number::is_number(cell)) {
             Kind::Other
         } else if (number::is_number(first) || number::is_disguised(first)) && has_value(&self.cells) {
             Kind::Numbers

@@ -34,8 +34,22 @@ impl Decimal {
                     .map(|cell| (number, cell.to_string()))
             })
         };
-        let Some((line, cell)) = first(&|cell| cell.contains(',') && is_number(cell)) else { return Ok(Self::Point) };
         let needs = |own: Self, other: Self| first(&|cell| parse(cell, other).is_none() && parse(cell, own).is_some());
+        let Some((line, cell)) = first(&|cell| cell.contains(',') && is_number(cell)) else {
+            if delimiter != Delimiter::Letter(';') || needs(Self::Point, Self::Comma).is_some() {
+                return Ok(Self::Point);
+            }
+            if needs(Self::Comma, Self::Point).is_some() {
+                return Ok(Self::Comma);
+            }
+            // Every point has three digits after it. Beside a whole number, that is no fixed count of decimals.
+            return match first(&|cell| cell.contains('.')).zip(first(&|cell| cell.parse::<i64>().is_ok())) {
+                Some(((line, cell), _)) => Err(Error::Unreadable(format!(
+                    "line {line} holds {cell:?}, whose point may mark decimals or thousands; save the file with commas between cells and no grouping"
+                ))),
+                None => Ok(Self::Point),
+            };
+        };
         match (needs(Self::Point, Self::Comma), needs(Self::Comma, Self::Point)) {
             (Some(_), None) => Ok(Self::Point),
             (None, Some(_)) => Ok(Self::Comma),

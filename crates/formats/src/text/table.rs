@@ -18,6 +18,8 @@ pub(super) struct Table<'a> {
     delimiter: Delimiter,
     lines: RangeInclusive<usize>,
     pub columns: Range<usize>,
+    /// The first row's line.
+    first: usize,
     /// Of the first row, index and empty columns included.
     width: usize,
 }
@@ -83,7 +85,8 @@ impl<'a> Table<'a> {
         let &(last, _, last_width) = kinds.iter().rfind(|line| line.1 == kind).ok_or_else(none)?;
         let is_row = |line: &&(usize, Kind, usize)| line.1 == kind && (!is_labelled || line.2 == last_width);
         let &(first, _, width) = kinds.iter().find(is_row).ok_or_else(none)?;
-        let mut table = Self { text, delimiter, lines: first..=last, columns: usize::from(is_labelled)..width, width };
+        let mut table =
+            Self { text, delimiter, lines: first..=last, columns: usize::from(is_labelled)..width, first, width };
         let (mut upper, mut header): (Option<Line>, Option<Line>) = (None, None);
         for line in delimiter.lines(text).take_while(|line| line.number < first).filter(|line| !line.is_blank()) {
             upper = header.replace(line);
@@ -92,8 +95,13 @@ impl<'a> Table<'a> {
             edges::check_heading(line, upper.as_ref(), table.columns.start)?;
         }
         let footer = delimiter.lines(text).find(|line| line.number > last && !line.is_blank());
-        if let Some(line) = footer.filter(|line| line.cells.len() == width) {
-            edges::check_footer(&line, table.columns.start)?;
+        if let Some(line) = footer.as_ref().filter(|line| line.cells.len() == width) {
+            edges::check_footer(line, table.columns.start)?;
+        }
+        // A gap in a single column is written as `""`, and may be at either end.
+        if width == 1 {
+            let start = header.as_ref().map_or(0, |line| line.number) + 1;
+            table.lines = start..=footer.as_ref().map_or(usize::MAX, |line| line.number - 1);
         }
         if table.has_numbered_header(is_labelled) {
             header = table.rows().next();
@@ -125,8 +133,7 @@ impl<'a> Table<'a> {
         if width >= self.columns.end && row.filled_width() <= self.width {
             return Ok(());
         }
-        let (first, expected, relation) =
-            (self.lines.start(), self.width, if width < self.width { "few" } else { "many" });
+        let (first, expected, relation) = (self.first, self.width, if width < self.width { "few" } else { "many" });
         Err(Error::Unreadable(format!(
             "the rows are ragged: line {line} has too {relation} values, {width} where line {first} has {expected}; make them equal"
         )))
