@@ -17,13 +17,14 @@ from pathlib import Path
 from race import page
 from race.options import Options
 from race.report import Section
-from race.sections import growth, iteration, latency, penalty, side_by_side, variants
+from race.sections import anderson, growth, iteration, latency, penalty, side_by_side, variants
 from race.workloads import WORKLOADS
 
 SECTIONS: dict[str, Callable[[Options], Section]] = {
     "workloads": side_by_side.measure,
     "variants": variants.measure,
     "penalty": penalty.measure,
+    "anderson": anderson.measure,
     "iteration": iteration.measure,
     "latency": latency.measure,
     "growth": growth.measure,
