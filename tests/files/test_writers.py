@@ -13,7 +13,7 @@ from file_checks import COMPLEXES, DTYPES, accepted, assert_reads, assert_refuse
 from PIL import Image
 
 SHAPES = [(7,), (5, 7), (1, 7), (3, 5, 7), (5, 7, 3), (5, 7, 1), (2, 3, 5, 7), (2, 1, 5, 4)]
-CASES = [((5, 7), dtype) for dtype in DTYPES]
+CASES: list[tuple[tuple[int, ...], str]] = [((5, 7), dtype) for dtype in DTYPES]
 CASES += [(shape, dtype) for shape in SHAPES if shape != (5, 7) for dtype in ["uint16", "float64", "complex64"]]
 
 
