@@ -60,6 +60,8 @@ pub enum Criterion {
     CrossValidation,
     PoissonRisk,
     HeldOut,
+    /// Stein's unbiased estimate, for Gaussian noise whose level was measured in the image.
+    GaussianRisk,
 }
 
 impl Criterion {
@@ -68,6 +70,7 @@ impl Criterion {
             Self::CrossValidation => "gcv",
             Self::PoissonRisk => "poisson_risk",
             Self::HeldOut => "held_out",
+            Self::GaussianRisk => "gaussian_risk",
         }
     }
 }

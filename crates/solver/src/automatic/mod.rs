@@ -1,13 +1,18 @@
 //! Chooses the weights, or the noise level, that a problem leaves open, by scoring rough solves at trial weights.
 
+mod blend;
+mod emphasis;
 mod first_guess;
 mod holdout;
 mod observed;
 mod probe;
+mod quiet_blocks;
+mod risk;
 mod search;
 
 use std::time::Instant;
 
+use blend::Blend;
 use holdout::Holdout;
 use probe::Probe;
 use search::Search;
@@ -19,11 +24,22 @@ use crate::lower::{self, Initial};
 use crate::model::Point;
 use crate::program::{Program, Role};
 use crate::solve::{Run, Silent, Task};
-use crate::{Criterion, Fidelity, Formulation, Misfit, Observer, Problem, Settings, Stop, Trial, Warning};
+use crate::{Algorithm, Criterion, Fidelity, Formulation, Misfit, Observer, Problem, Settings, Stop, Trial, Warning};
 
 /// A score barely changes once the objective is this near its optimum.
 const TRIAL_TOLERANCE: f64 = 1e-3;
 const TRIAL_ITERATIONS: u64 = 400;
+/// The search leaves the rest of a time limit to the solve itself.
+const TIME_SHARE: f64 = 0.75;
+/// With less than this share of its entries observed, the data counts as masked.
+const FULL: f64 = 0.9;
+/// With less than this share, the errors in the holes outweigh the others.
+const MOSTLY_FULL: f64 = 0.5;
+/// Held-out samples of a signal that is seen directly do not show the noise that the others keep. So a heavier weight
+/// is preferred until the score rises faster than this power of it.
+const TILT: f64 = 0.05;
+/// An estimate of the noise below this share of the data is rounding, and no solve could meet it.
+const LEAST_MISFIT: f64 = 1e-6;
 
 pub(crate) fn knob(name: &str, default: f64) -> f64 {
     std::env::var(name).ok().and_then(|value| value.parse().ok()).unwrap_or(default)
@@ -35,6 +51,8 @@ pub(crate) struct Chosen {
     pub start: Option<Initial>,
     pub warnings: Vec<Warning>,
     pub operator_calls: u64,
+    /// The expected `2F` at the true signal, where the search estimates it.
+    pub squared_noise: Option<f64>,
 }
 
 pub(crate) fn is_needed(problem: &Problem) -> bool {
@@ -78,7 +96,10 @@ impl Trials<'_, '_> {
         for (term, base) in program.terms.iter_mut().zip(&self.bases) {
             base.iter().for_each(|base| term.cost.scale(base * factor));
         }
-        let (task, limit) = (Task::of_program(program, self.settings.clone())?, self.run.iterations + TRIAL_ITERATIONS);
+        let task = Task::of_program(program, self.settings.clone())?;
+        // An active set solves a batch of columns in each iteration, so a cut would leave some unsolved.
+        let is_batched = task.plan.algorithm == Algorithm::ActiveSet;
+        let limit = self.run.iterations + if is_batched { self.settings.max_iterations } else { TRIAL_ITERATIONS };
         let solved = self.run.solve(&task, start.cloned().map(Initial::Variable), limit, &mut Silent(self.observer))?;
         self.is_interrupted |= matches!(solved.stop, Stop::Cancelled | Stop::TimeLimit);
         Ok(Fit { point: solved.point, misfit: solved.misfit })
@@ -90,12 +111,14 @@ trait Scorer {
     fn criterion(&self) -> Criterion;
     /// Makes the trial at this factor, and returns its solution.
     fn try_factor(&mut self, trials: &mut Trials, factor: f64, start: Option<&Point<f64>>) -> Result<Point<f64>>;
-    /// Of all trials so far, in order; lower is better. A later trial may change the earlier ones.
+    /// Of all trials so far, in order; lower is better. Each is `2F` for one new real number. A later trial may change the earlier ones.
     fn scores(&self) -> Vec<f64>;
     /// The expected `2F` at the true signal, as one trial estimates it.
     fn squared_noise(&self, _trial: usize) -> Option<f64> {
         None
     }
+    /// Its own, besides those of the solves.
+    fn operator_calls(&self) -> u64;
 }
 
 /// All data under one loss, which a risk estimate is known for.
@@ -106,6 +129,22 @@ fn shared_loss(program: &Program) -> Option<LossKind> {
     });
     let first = losses.next()??;
     losses.all(|loss| loss == Some(first)).then_some(first)
+}
+
+fn scorer_for<'a>(program: &'a Program, seeks_noise: bool, precomputed: &Precomputed) -> Box<dyn Scorer + 'a> {
+    let (seen_share, is_direct) = (observed::seen_share(program), observed::is_direct(program));
+    match shared_loss(program) {
+        Some(loss) if seeks_noise || seen_share >= knob("K_FULL", FULL) => {
+            Box::new(Probe::new(program, loss, precomputed))
+        }
+        Some(loss) if is_direct && seen_share >= knob("K_MOSTLY", MOSTLY_FULL) => Box::new(Blend::new(
+            Probe::new(program, loss, precomputed),
+            Holdout::new(program, 0.0, precomputed),
+            seen_share,
+        )),
+        None if is_direct => Box::new(Holdout::new(program, knob("K_TILT", TILT), precomputed)),
+        _ => Box::new(Holdout::new(program, 0.0, precomputed)),
+    }
 }
 
 pub(crate) fn choose(
@@ -133,18 +172,14 @@ pub(crate) fn choose(
         weights
     };
 
-    let mut scorer: Box<dyn Scorer> = match shared_loss(&program) {
-        Some(loss) if seeks_noise || !observed::is_undersampled(&program) => {
-            Box::new(Probe::new(&program, loss, precomputed))
-        }
-        _ => Box::new(Holdout::new(&program, precomputed)),
-    };
-    let settings =
-        Settings { tolerance: knob("K_TOL", TRIAL_TOLERANCE), time_limit: settings.time_limit, ..Settings::default() };
+    let mut scorer = scorer_for(&program, seeks_noise, precomputed);
+    let is_ragged = guess.is_ceiling || shared_loss(&program).is_none();
+    let time_limit = settings.time_limit.map(|limit| limit.mul_f64(TIME_SHARE));
+    let settings = Settings { tolerance: knob("K_TOL", TRIAL_TOLERANCE), time_limit, ..Settings::default() };
     let mut run = Run::new(precomputed);
     run.started = started;
     let mut trials = Trials { bases: bases.clone(), settings, run, observer, is_interrupted: false };
-    let (mut search, mut best) = (Search::new(guess.is_ceiling), None);
+    let (mut search, mut best) = (Search::new(guess.is_ceiling, is_ragged), None);
     while let Some(factor) = search.next().filter(|_| guess.has_signal && !open.is_empty() && !trials.is_interrupted) {
         let before = trials.run.iterations;
         let point = scorer.try_factor(&mut trials, factor, best.as_ref())?;
@@ -162,9 +197,11 @@ pub(crate) fn choose(
     }
 
     let (mut problem, mut warnings) = (problem.clone(), Vec::new());
+    let squared_noise = search.best().and_then(|trial| scorer.squared_noise(trial));
     if seeks_noise {
-        let squares = search.best().and_then(|trial| scorer.squared_noise(trial)).unwrap_or(guess.squared_noise);
-        problem.formulation = Formulation::Constrained(Misfit::Epsilon(squares.sqrt()));
+        let squares = squared_noise.unwrap_or(guess.squared_noise);
+        let epsilon = squares.sqrt().max(LEAST_MISFIT * guess.squared_size.sqrt());
+        problem.formulation = Formulation::Constrained(Misfit::Epsilon(epsilon));
     } else {
         let weights = weights_at(search.choice());
         problem.regularisers.iter_mut().zip(weights).for_each(|(regulariser, weight)| regulariser.weight = weight);
@@ -179,5 +216,6 @@ pub(crate) fn choose(
             message: format!("{doubt}; look at the result, and give `{name}` if it is poor"),
         });
     }
-    Ok(Chosen { problem, start: best.map(Initial::Variable), warnings, operator_calls: trials.run.operator_calls })
+    let operator_calls = trials.run.operator_calls + scorer.operator_calls();
+    Ok(Chosen { problem, start: best.map(Initial::Variable), warnings, operator_calls, squared_noise })
 }

@@ -2,15 +2,13 @@
 
 use std::sync::Arc;
 
+use resolvent_numerics::vector;
+
 use crate::array::Values;
 use crate::cache::Precomputed;
 use crate::function::{Kind, Weights};
-use crate::model::Point;
 use crate::operator::Chain;
 use crate::program::{Observed, Program, Role, Term};
-
-/// Below this share of the entries observed, the data counts as masked.
-const FULL: f64 = 0.9;
 
 pub(super) struct Observation {
     /// Of its term.
@@ -36,15 +34,19 @@ pub(super) fn all(program: &Program, precomputed: &Precomputed) -> Vec<Observati
     program.terms.iter().enumerate().filter_map(observation).collect()
 }
 
-/// The margins of a boundary are no part of what could have been observed.
-pub(super) fn is_undersampled(program: &Program) -> bool {
+/// Of the entries that could be, in the fullest observation. The margins of a boundary are not among them.
+pub(super) fn seen_share(program: &Program) -> f64 {
     let pixels = program.solution().space().pixels();
-    program.terms.iter().all(|term| {
-        let possible = term.cost.space.channels * term.cost.pixels().min(pixels);
-        term.observed().is_none_or(|observed| {
-            observed.seen.as_ref().is_some_and(|seen| seen.iter().sum::<f64>() < FULL * possible as f64)
-        })
-    })
+    let share = |term: &Term| {
+        let possible = (term.cost.space.channels * term.cost.pixels().min(pixels)) as f64;
+        term.observed().map(|observed| observed.seen.as_ref().map_or(1.0, |seen| seen.iter().sum::<f64>() / possible))
+    };
+    program.terms.iter().filter_map(share).fold(0.0, f64::max)
+}
+
+/// Whether the data is the signal itself, with noise and perhaps with holes.
+pub(super) fn is_direct(program: &Program) -> bool {
+    program.terms.iter().all(|term| term.observed().is_none() || term.stages.is_empty())
 }
 
 /// A repeatable number between 0 and 1.
@@ -76,10 +78,38 @@ impl Observation {
         (0..self.data.len()).map(|at| (at, self.weight(at))).filter(|&(_, weight)| weight > 0.0)
     }
 
-    pub fn predict(&mut self, point: &Point<f64>) -> Vec<f64> {
+    pub fn predict(&mut self, signal: &[f64]) -> Vec<f64> {
         let mut image = vec![0.0; self.data.len()];
-        self.map.apply(&point.signal, &mut image);
+        self.map.apply(signal, &mut image);
         image
+    }
+
+    /// Multiplies each entry by the root of its weight.
+    pub fn whiten(&self, values: &mut [f64]) {
+        let scale = self.weights.scale;
+        match &self.weights.each {
+            Some(each) => {
+                for part in values.chunks_mut(self.entries) {
+                    vector::update(part, each.as_slice(), move |value: f64, weight: f64| {
+                        value * (scale * weight).sqrt()
+                    });
+                }
+            }
+            None => {
+                let root = scale.sqrt();
+                vector::map(values, move |value: f64| value * root);
+            }
+        }
+    }
+
+    pub fn add_whitened_adjoint(&mut self, values: &[f64], signal: &mut [f64]) {
+        let (mut whitened, mut scratch) = (values.to_vec(), vec![0.0; signal.len()]);
+        self.whiten(&mut whitened);
+        self.map.add_adjoint(&whitened, signal, &mut scratch);
+    }
+
+    pub fn calls(&self) -> u64 {
+        self.map.calls
     }
 
     pub fn replace_data(&self, program: &mut Program, values: Vec<f64>) {

@@ -1,22 +1,30 @@
 //! Walks along the logarithm of a factor until the lowest score has higher ones on both sides.
 
+use std::f64::consts::LN_2;
+
 const STEP: f64 = 0.8;
 /// After this many steps one way, each is longer than the last.
 const SHORT_STEPS: usize = 3;
-const MOST_TRIALS: usize = 16;
+const MOST_TRIALS: usize = 18;
+/// The widest gaps beside the best trial that a parabola is trusted over, for a smooth score and for a ragged one.
+const WIDEST: f64 = 1.6 * STEP;
+const WIDEST_IF_RAGGED: f64 = 0.8 * STEP;
+/// On the way down from the ceiling, a rise by less than this factor may be a bump.
+const BUMP: f64 = 1.1;
 /// A score that falls by less than this share in a step has levelled out.
-const LEVEL: f64 = 2e-4;
+const LEVEL: f64 = 1e-4;
 
 pub(super) struct Search {
     /// The logarithm of each trial's factor, and its score, in the order they were made.
     trials: Vec<[f64; 2]>,
-    /// Whether nothing above a factor of 1 is worth trying. Scores are ragged on the way down from such a weight.
+    /// Whether a factor of 2 zeroes the solution. Scores are ragged on the way down from there.
     is_from_ceiling: bool,
+    widest: f64,
 }
 
 impl Search {
-    pub fn new(is_from_ceiling: bool) -> Self {
-        Self { trials: Vec::new(), is_from_ceiling }
+    pub fn new(is_from_ceiling: bool, is_ragged: bool) -> Self {
+        Self { trials: Vec::new(), is_from_ceiling, widest: if is_ragged { WIDEST_IF_RAGGED } else { WIDEST } }
     }
 
     /// Returns whether the new trial is the best.
@@ -53,18 +61,19 @@ impl Search {
         };
         let next = match (&below[..], &above[..]) {
             _ if self.trials.len() >= MOST_TRIALS => None,
+            _ if best[1].is_infinite() && self.is_from_ceiling => above.is_empty().then_some(LN_2),
             // A fit that uses up all the data has no score, and only a heavier weight can give it one.
             _ if best[1].is_infinite() => Some(above.last().unwrap_or(&best)[0] + 2.0 * STEP),
             ([], _) => onwards(&above, -1.0),
-            ([nearest], _) if self.is_from_ceiling && (nearest[1] < 1.1 * best[1] || above.is_empty()) => {
+            ([nearest], _) if self.is_from_ceiling && (nearest[1] < BUMP * best[1] || above.is_empty()) => {
                 Some(nearest[0] - STEP)
             }
-            ([_, further], []) if self.is_from_ceiling && further[1] < 1.1 * best[1] => Some(further[0] - 2.0 * STEP),
-            (_, []) if self.is_from_ceiling => None,
+            ([_, further], []) if self.is_from_ceiling && further[1] < BUMP * best[1] => Some(further[0] - 2.0 * STEP),
+            (_, []) if self.is_from_ceiling => (best[0] < LN_2 / 2.0).then_some(LN_2),
             (_, []) => onwards(&below, 1.0),
             ([low, ..], [high, ..]) => {
                 let farther = if best[0] - low[0] > high[0] - best[0] { low } else { high };
-                ((farther[0] - best[0]).abs() > 1.6 * STEP).then_some((farther[0] + best[0]) / 2.0)
+                ((farther[0] - best[0]).abs() > self.widest).then_some((farther[0] + best[0]) / 2.0)
             }
         };
         next.map(f64::exp)
@@ -97,7 +106,7 @@ mod tests {
     use super::*;
 
     fn minimum(is_from_ceiling: bool, score: impl Fn(f64) -> f64) -> (Search, usize) {
-        let (mut search, mut scores) = (Search::new(is_from_ceiling), Vec::new());
+        let (mut search, mut scores) = (Search::new(is_from_ceiling, false), Vec::new());
         while let Some(factor) = search.next() {
             scores.push(score(factor));
             search.record(factor, &scores);
