@@ -13,6 +13,7 @@ from operating import (
     answer,
     assert_serves,
     connect,
+    ended,
     head,
     noise,
     npy,
@@ -152,4 +153,24 @@ def test_refusals_hold_under_a_memory_cap(launch, cap):
     with ThreadPoolExecutor(len(requests)) as pool:
         for reply in pool.map(lambda request: request(), requests * 2):
             refusal(reply, 413, "too_large")
+    assert_serves(server)
+
+
+@pytest.mark.parametrize("cap", ["--as", "--data"])
+def test_whatever_is_admitted_under_a_memory_cap_fits(launch, cap):
+    server = launch("--workers", "2", wrapper=["prlimit", f"{cap}={512 * MIB}"])
+    for side in range(512, 4096, 256):
+        spec = slow(data={"id": upload(server, np.eye(side, dtype=np.uint8))}, solver={"max_iterations": 1})
+        replies = [post(server, spec) for _ in range(2)]
+        if not replies[0].ok:
+            break
+        assert [ended(server, answer(reply, 202)["id"])["state"] for reply in replies] == ["succeeded"] * 2
+    refusal(replies[0], 413, "too_large")
+    assert side > 1024
+
+    file, text = npy(np.zeros(2 * MIB)), json.dumps(shrinking([1] * 4 * MIB), separators=(",", ":"))
+    bodies = [("/v1/arrays", file)] * 8 + [("/v1/plans", text)] * 2
+    with ThreadPoolExecutor(len(bodies)) as pool:
+        replies = list(pool.map(lambda body: server.request("POST", body[0], data=body[1]), bodies))
+    assert [reply.status_code for reply in replies] == [201] * 8 + [413] * 2
     assert_serves(server)
