@@ -132,8 +132,7 @@ fn cost_of_noise(program: &Program, observation: &Observation) -> f64 {
     if term.cost.poisson_background().is_some() {
         let mean = seen.iter().sum::<f64>() / seen.len() as f64;
         // Among sparse counts most neighbours are equal, and one count is the noise.
-        let quantum = seen.iter().copied().filter(|&count| count > 0.0).fold(mean, f64::min);
-        let gain = (sigma * sigma / mean).max(if seen.contains(&0.0) { quantum } else { 0.0 });
+        let gain = (sigma * sigma / mean).max(observation.quantum());
         return gain * observation.seen().map(|(_, weight)| weight).sum::<f64>() / 2.0;
     }
     let disturbed: Vec<f64> = data.iter().enumerate().map(|(at, datum)| datum + sigma * sign(0, at)).collect();

@@ -17,7 +17,8 @@ const HELD: f64 = 400.0;
 const MOST_FOLDS: usize = 5;
 /// The largest Fourier samples are never held out: nothing predicts them, and their errors would drown the rest.
 const KEPT_FREQUENCIES: f64 = 0.05;
-/// A predicted rate of 0 would make one count cost without limit, so it is raised to this share of the count.
+/// A predicted rate of 0 would make one count cost without limit, so it is raised to this share of the count, or of
+/// the mean count if that is less.
 const LEAST_RATE: f64 = 0.05;
 
 pub(super) struct Holdout {
@@ -88,11 +89,12 @@ impl Scorer for Holdout {
         let (mut sum, mut first) = (0.0, None);
         for (index, (training, costs)) in self.folds.iter().enumerate() {
             // The start has seen the other folds' samples.
-            let point = trials.solve(training, factor, start.filter(|_| index == 0))?.point;
+            let point = trials.solve(training, factor, start.filter(|_| index == 0))?;
             for (observation, cost) in self.observations.iter_mut().zip(costs) {
                 let mut image = observation.predict(&point.signal);
                 if let Some(background) = cost.poisson_background() {
-                    let least = |count: f64| LEAST_RATE * count - background;
+                    let mean = observation.data.iter().sum::<f64>() / observation.entries as f64;
+                    let least = |count: f64| LEAST_RATE * count.min(mean) - background;
                     image
                         .iter_mut()
                         .zip(observation.data.iter())

@@ -38,12 +38,12 @@ const MOSTLY_FULL: f64 = 0.5;
 /// Held-out samples of a signal that is seen directly do not show the noise that the others keep. So a heavier weight
 /// is preferred until the score rises faster than this power of it.
 const TILT: f64 = 0.05;
+/// A score that changes by less than this share in two steps has levelled out. The others are mostly the noise itself,
+/// and so far flatter than a held-out one.
+const LEVEL_IF_HELD_OUT: f64 = 5e-4;
+const LEVEL: f64 = 1e-5;
 /// An estimate of the noise below this share of the data is rounding, and no solve could meet it.
 const LEAST_MISFIT: f64 = 1e-6;
-
-pub(crate) fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).ok().and_then(|value| value.parse().ok()).unwrap_or(default)
-}
 
 pub(crate) struct Chosen {
     /// With nothing left open.
@@ -84,14 +84,8 @@ struct Trials<'a, 'o> {
     is_interrupted: bool,
 }
 
-struct Fit {
-    point: Point<f64>,
-    /// The fidelities' sum.
-    misfit: f64,
-}
-
 impl Trials<'_, '_> {
-    fn solve(&mut self, program: &Program, factor: f64, start: Option<&Point<f64>>) -> Result<Fit> {
+    fn solve(&mut self, program: &Program, factor: f64, start: Option<&Point<f64>>) -> Result<Point<f64>> {
         let mut program = program.clone();
         for (term, base) in program.terms.iter_mut().zip(&self.bases) {
             base.iter().for_each(|base| term.cost.scale(base * factor));
@@ -102,7 +96,7 @@ impl Trials<'_, '_> {
         let limit = self.run.iterations + if is_batched { self.settings.max_iterations } else { TRIAL_ITERATIONS };
         let solved = self.run.solve(&task, start.cloned().map(Initial::Variable), limit, &mut Silent(self.observer))?;
         self.is_interrupted |= matches!(solved.stop, Stop::Cancelled | Stop::TimeLimit);
-        Ok(Fit { point: solved.point, misfit: solved.misfit })
+        Ok(solved.point)
     }
 }
 
@@ -111,11 +105,16 @@ trait Scorer {
     fn criterion(&self) -> Criterion;
     /// Makes the trial at this factor, and returns its solution.
     fn try_factor(&mut self, trials: &mut Trials, factor: f64, start: Option<&Point<f64>>) -> Result<Point<f64>>;
-    /// Of all trials so far, in order; lower is better. Each is `2F` for one new real number. A later trial may change the earlier ones.
+    /// Of all trials so far, in order, on the scale of `2F` for one new real number. A later trial may change the
+    /// earlier ones.
     fn scores(&self) -> Vec<f64>;
     /// The expected `2F` at the true signal, as one trial estimates it.
     fn squared_noise(&self, _trial: usize) -> Option<f64> {
         None
+    }
+    /// The best weight for the signal over the one that scores best.
+    fn shade(&self) -> f64 {
+        1.0
     }
     /// Its own, besides those of the solves.
     fn operator_calls(&self) -> u64;
@@ -134,15 +133,13 @@ fn shared_loss(program: &Program) -> Option<LossKind> {
 fn scorer_for<'a>(program: &'a Program, seeks_noise: bool, precomputed: &Precomputed) -> Box<dyn Scorer + 'a> {
     let (seen_share, is_direct) = (observed::seen_share(program), observed::is_direct(program));
     match shared_loss(program) {
-        Some(loss) if seeks_noise || seen_share >= knob("K_FULL", FULL) => {
-            Box::new(Probe::new(program, loss, precomputed))
-        }
-        Some(loss) if is_direct && seen_share >= knob("K_MOSTLY", MOSTLY_FULL) => Box::new(Blend::new(
+        Some(loss) if seeks_noise || seen_share >= FULL => Box::new(Probe::new(program, loss, precomputed)),
+        Some(loss) if is_direct && seen_share >= MOSTLY_FULL => Box::new(Blend::new(
             Probe::new(program, loss, precomputed),
             Holdout::new(program, 0.0, precomputed),
             seen_share,
         )),
-        None if is_direct => Box::new(Holdout::new(program, knob("K_TILT", TILT), precomputed)),
+        None if is_direct => Box::new(Holdout::new(program, TILT, precomputed)),
         _ => Box::new(Holdout::new(program, 0.0, precomputed)),
     }
 }
@@ -174,12 +171,13 @@ pub(crate) fn choose(
 
     let mut scorer = scorer_for(&program, seeks_noise, precomputed);
     let is_ragged = guess.is_ceiling || shared_loss(&program).is_none();
+    let level = if scorer.criterion() == Criterion::HeldOut { LEVEL_IF_HELD_OUT } else { LEVEL };
     let time_limit = settings.time_limit.map(|limit| limit.mul_f64(TIME_SHARE));
-    let settings = Settings { tolerance: knob("K_TOL", TRIAL_TOLERANCE), time_limit, ..Settings::default() };
+    let settings = Settings { tolerance: TRIAL_TOLERANCE, time_limit, ..Settings::default() };
     let mut run = Run::new(precomputed);
     run.started = started;
     let mut trials = Trials { bases: bases.clone(), settings, run, observer, is_interrupted: false };
-    let (mut search, mut best) = (Search::new(guess.is_ceiling, is_ragged), None);
+    let (mut search, mut best) = (Search::new(guess.is_ceiling, is_ragged, level), None);
     while let Some(factor) = search.next().filter(|_| guess.has_signal && !open.is_empty() && !trials.is_interrupted) {
         let before = trials.run.iterations;
         let point = scorer.try_factor(&mut trials, factor, best.as_ref())?;
@@ -203,7 +201,7 @@ pub(crate) fn choose(
         let epsilon = squares.sqrt().max(LEAST_MISFIT * guess.squared_size.sqrt());
         problem.formulation = Formulation::Constrained(Misfit::Epsilon(epsilon));
     } else {
-        let weights = weights_at(search.choice());
+        let weights = weights_at(search.choice() * if search.best().is_some() { scorer.shade() } else { 1.0 });
         problem.regularisers.iter_mut().zip(weights).for_each(|(regulariser, weight)| regulariser.weight = weight);
     }
     problem.regularisers.iter_mut().for_each(|regulariser| regulariser.is_automatic = false);

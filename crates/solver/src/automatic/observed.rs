@@ -10,6 +10,9 @@ use crate::function::{Kind, Weights};
 use crate::operator::Chain;
 use crate::program::{Observed, Program, Role, Term};
 
+/// How far from a whole number single precision may leave a ratio of counts.
+const ROUNDED: f64 = 1e-3;
+
 pub(super) struct Observation {
     /// Of its term.
     pub index: usize,
@@ -76,6 +79,18 @@ impl Observation {
     /// The observed entries of both parts, with their weights.
     pub fn seen(&self) -> impl Iterator<Item = (usize, f64)> {
         (0..self.data.len()).map(|at| (at, self.weight(at))).filter(|&(_, weight)| weight > 0.0)
+    }
+
+    /// For counts, what one of them adds to an entry: the least step from 0, or else 1, if all entries are multiples of
+    /// it. Otherwise 0.
+    pub fn quantum(&self) -> f64 {
+        let values: Vec<f64> = self.seen().map(|(at, _)| self.data[at]).collect();
+        let least = values.iter().copied().filter(|&value| value > 0.0).fold(f64::INFINITY, f64::min);
+        let is_multiple = |value: &f64| (value / least - (value / least).round()).abs() < ROUNDED;
+        if least.is_finite() && values.contains(&0.0) && values.iter().all(is_multiple) {
+            return least;
+        }
+        f64::from(values.iter().all(|value| value.fract() == 0.0))
     }
 
     pub fn predict(&mut self, signal: &[f64]) -> Vec<f64> {

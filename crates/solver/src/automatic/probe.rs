@@ -1,13 +1,15 @@
 //! Measures a fit's degrees of freedom, `d = Σ ∂(Ax)ᵢ/∂yᵢ`, by a second solve on slightly disturbed data.
 //!
-//! For counts it is `d = Σ yᵢ ∂log(Ax)ᵢ/∂yᵢ`.
+//! Counts weigh each entry by its variance, which is the count. There the derivative stands for the loss of one whole
+//! count, which changes a fit to a few counts far more. So such entries do lose one, now and then, and otherwise gain a
+//! little to make up.
 
 use resolvent_numerics::vector;
 
 use super::emphasis::Emphasis;
-use super::observed::{self, Observation, sign};
+use super::observed::{self, Observation, scattered, sign};
 use super::risk::{Figures, Noise, Risk};
-use super::{Scorer, Trials, knob, quiet_blocks};
+use super::{Scorer, Trials, quiet_blocks};
 use crate::Criterion;
 use crate::cache::Precomputed;
 use crate::error::Result;
@@ -20,16 +22,22 @@ const DISTURBANCE: f64 = 0.2;
 /// Few data need several probes, for about this many signs in all.
 const SIGNS: usize = 4096;
 const MOST_PROBES: usize = 8;
-/// The least rate that is believed, as a share of its count.
-const LEAST_RATE: f64 = 1e-3;
+/// The chance that one count is taken away, in an entry with few of them.
+const THINNING: f64 = 0.1;
+/// What a blur all but erases counts in the signal's error and not in the score, and does best at a lighter weight.
+const SHADE: f64 = 0.85;
 
 pub(super) struct Probe<'a> {
     program: &'a Program,
     observations: Vec<Observation>,
     /// Of Poisson data.
     background: Option<f64>,
+    /// What one count adds to an entry; 0 if the data is not made of whole counts.
+    quantum: f64,
     /// The observed real numbers.
     count: f64,
+    /// The whitened noise's sum of squares, at a variance or a gain of 1.
+    total: f64,
     emphasis: Option<Emphasis>,
     /// For each probe, what the change in the whitened prediction is multiplied by to give the emphasised share of
     /// freedom. Empty without an emphasis.
@@ -47,30 +55,46 @@ impl<'a> Probe<'a> {
         let count = observations.iter().map(|observation| observation.seen().count()).sum::<usize>();
         let probes = if counts_nonzeros(program) { 0 } else { (SIGNS / count).clamp(1, MOST_PROBES) };
         let has_emphasis = background.is_none() && probes > 0 && !observed::is_direct(program);
-        let emphasis = if has_emphasis { Emphasis::new(program, &mut observations) } else { None };
+        let emphasis = if has_emphasis { Emphasis::new(program, &mut observations, precomputed) } else { None };
         let (mut readers, mut emphasised_count) = (Vec::new(), count as f64);
         if let Some(emphasis) = &emphasis {
             emphasised_count = 0.0;
             for probe in 0..probes {
-                let plain = signs(&observations, probe);
+                let plain = signs(&observations, 0.0, probe);
                 let lifted = emphasis.apply(&mut observations, &plain);
                 emphasised_count += vector::dot(&lifted, &lifted) / probes as f64;
                 readers.push(emphasis.apply(&mut observations, &lifted));
             }
         }
         let (count, unknowns) = (count as f64, program.variable().space().len() as f64);
-        let risk = Risk::new(noise(program, &observations, background.is_some()), count, unknowns >= count);
-        Self { program, observations, background, count, emphasis, readers, emphasised_count, probes, risk }
+        let quantum = if background.is_some() { shared_quantum(&observations) } else { 0.0 };
+        let noise = if background.is_some() { Noise::Counts(quantum) } else { gaussian_noise(program, &observations) };
+        let sum: f64 = observations.iter().flat_map(|each| each.seen().map(move |(at, _)| each.data[at])).sum();
+        let total = if background.is_some() && sum > 0.0 { sum } else { count };
+        let risk = Risk::new(noise, count, unknowns >= count);
+        Self {
+            program,
+            observations,
+            background,
+            quantum,
+            count,
+            total,
+            emphasis,
+            readers,
+            emphasised_count,
+            probes,
+            risk,
+        }
     }
 
     /// The change to one datum, for whitened residuals of this size.
     fn nudge(&self, datum: f64, weight: f64, deviation: f64) -> f64 {
         let size = deviation / weight.sqrt();
-        if self.background.is_some() { (size * datum.sqrt()).min(datum / 2.0) } else { size }
-    }
-
-    fn rate(&self, image: f64, datum: f64) -> f64 {
-        (image + self.background.unwrap_or(0.0)).max(LEAST_RATE * datum).max(f64::MIN_POSITIVE)
+        match (self.background, odds_of_loss(datum, self.quantum)) {
+            (None, _) => size,
+            (Some(_), Some(odds)) => self.quantum * odds.sqrt(),
+            (Some(_), None) => (size * datum.sqrt()).max(self.quantum).min(datum / 2.0),
+        }
     }
 
     /// The predictions of all the observations, end to end.
@@ -96,7 +120,9 @@ impl<'a> Probe<'a> {
     }
 
     fn disturbed(&self, signs: &[f64], deviation: f64) -> Program {
-        let data = self.over_seen(|at, datum, weight| datum + signs[at] * self.nudge(datum, weight, deviation));
+        let least = if self.background.is_some() { 0.0 } else { f64::NEG_INFINITY };
+        let data =
+            self.over_seen(|at, datum, weight| (datum + signs[at] * self.nudge(datum, weight, deviation)).max(least));
         let (mut program, mut first) = (self.program.clone(), 0);
         for observation in &self.observations {
             let len = observation.data.len();
@@ -120,18 +146,18 @@ impl<'a> Probe<'a> {
             if trials.is_interrupted {
                 break;
             }
-            let signs = signs(&self.observations, probe);
-            let point = trials.solve(&self.disturbed(&signs, deviation), factor, start)?.point;
+            let signs = signs(&self.observations, self.quantum, probe);
+            let point = trials.solve(&self.disturbed(&signs, deviation), factor, start)?;
             let after = self.predict(&point);
             let slopes = self.over_seen(|at, datum, weight| {
-                let change = match self.background {
-                    Some(_) => datum * (self.rate(after[at], datum) / self.rate(before[at], datum)).ln(),
-                    None => after[at] - before[at],
-                };
+                let change = (after[at] - before[at]) * if self.background.is_some() { datum } else { 1.0 };
                 let nudge = self.nudge(datum, weight, deviation);
                 if nudge > 0.0 { change / nudge } else { 0.0 }
             });
-            let plain = vector::dot(&signs, &slopes) / self.count;
+            // The rare losses of whole counts may number more or fewer than expected.
+            let drawn = signs.iter().filter(|&&value| value != 0.0).count() as f64;
+            let excess = if drawn > 0.0 { vector::dot(&signs, &signs) / drawn } else { 1.0 };
+            let plain = vector::dot(&signs, &slopes) / excess / self.total;
             shares[0] += plain;
             shares[1] += match self.readers.get(probe) {
                 Some(reader) => vector::dot(reader, &slopes) / self.emphasised_count,
@@ -142,14 +168,24 @@ impl<'a> Probe<'a> {
     }
 }
 
-/// One probe's, end to end; 0 where nothing is observed.
-fn signs(observations: &[Observation], probe: usize) -> Vec<f64> {
+/// That an entry loses a count, if it has so few that this is less likely than not.
+fn odds_of_loss(datum: f64, quantum: f64) -> Option<f64> {
+    let chance = THINNING * datum / quantum;
+    (quantum > 0.0 && chance < 0.5).then_some(chance / (1.0 - chance))
+}
+
+/// One probe's draws of mean 0 and variance 1, end to end; 0 where nothing is observed, or no count is to be lost.
+fn signs(observations: &[Observation], quantum: f64, probe: usize) -> Vec<f64> {
     let mut signs = Vec::new();
     for observation in observations {
         let first = signs.len();
         signs.resize(first + observation.data.len(), 0.0);
         for (at, _) in observation.seen() {
-            signs[first + at] = sign(probe, first + at);
+            signs[first + at] = match odds_of_loss(observation.data[at], quantum) {
+                Some(odds) if scattered(probe, first + at) < odds / (1.0 + odds) => -1.0 / odds.sqrt(),
+                Some(odds) => odds.sqrt(),
+                None => sign(probe, first + at),
+            };
         }
     }
     signs
@@ -170,13 +206,13 @@ fn counts_nonzeros(program: &Program) -> bool {
     is_lasso && (is_exact || fidelity.stages.is_empty())
 }
 
-fn noise(program: &Program, observations: &[Observation], is_poisson: bool) -> Noise {
-    if is_poisson {
-        let are_whole = observations.iter().all(|observation| {
-            observation.seen().all(|(at, weight)| weight == 1.0 && observation.data[at].fract() == 0.0)
-        });
-        return Noise::Counts { are_whole };
-    }
+/// Weights on the entries would give each a gain of its own.
+fn shared_quantum(observations: &[Observation]) -> f64 {
+    let is_unweighted = observations.iter().all(|observation| observation.seen().all(|(_, weight)| weight == 1.0));
+    if is_unweighted { observations.iter().map(Observation::quantum).fold(f64::INFINITY, f64::min) } else { 0.0 }
+}
+
+fn gaussian_noise(program: &Program, observations: &[Observation]) -> Noise {
     // A regulariser on differences or on a transform says that the signal is smooth in places.
     let is_smooth = program.synthesis.is_some()
         || program.terms.iter().any(|term| matches!(term.role, Role::Regulariser) && !term.stages.is_empty());
@@ -196,17 +232,14 @@ impl Scorer for Probe<'_> {
 
     fn try_factor(&mut self, trials: &mut Trials, factor: f64, start: Option<&Point<f64>>) -> Result<Point<f64>> {
         // Both solves start alike, so that what they leave undone cancels.
-        let start = start.filter(|_| knob("K_WARM", 1.0) > 0.0);
         let fit = trials.solve(self.program, factor, start)?;
         if trials.is_interrupted {
-            return Ok(fit.point);
+            return Ok(fit);
         }
-        let images = self.predict(&fit.point);
-        let residuals = self.over_seen(|at, datum, weight| match self.background {
-            Some(_) => (datum - self.rate(images[at], datum)) * (weight / self.rate(images[at], datum)).sqrt(),
-            None => (datum - images[at]) * weight.sqrt(),
-        });
-        let square = vector::dot(&residuals, &residuals) / self.count;
+        let images = self.predict(&fit);
+        let background = self.background.unwrap_or(0.0);
+        let residuals = self.over_seen(|at, datum, weight| (datum - images[at] - background) * weight.sqrt());
+        let square = vector::dot(&residuals, &residuals) / self.total;
         let emphasised_square = match &self.emphasis {
             Some(emphasis) => {
                 vector::norm(&emphasis.apply(&mut self.observations, &residuals)).powi(2) / self.emphasised_count
@@ -215,15 +248,14 @@ impl Scorer for Probe<'_> {
         };
         drop(residuals);
         let [freedom, emphasised_freedom] = if self.probes == 0 {
-            [fit.point.signal.iter().filter(|&&value| value != 0.0).count() as f64 / self.count; 2]
+            [fit.signal.iter().filter(|&&value| value != 0.0).count() as f64 / self.count; 2]
         } else if square == 0.0 {
             [1.0; 2]
         } else {
-            self.freedom(trials, factor, start, &images, knob("K_DELTA", DISTURBANCE) * square.sqrt())?
+            self.freedom(trials, factor, start, &images, DISTURBANCE * square.sqrt())?
         };
-        let deviance = 2.0 * fit.misfit / self.count;
-        self.risk.add(Figures { deviance, square, freedom, emphasised_square, emphasised_freedom });
-        Ok(fit.point)
+        self.risk.add(Figures { square, freedom, emphasised_square, emphasised_freedom });
+        Ok(fit)
     }
 
     fn scores(&self) -> Vec<f64> {
@@ -232,6 +264,10 @@ impl Scorer for Probe<'_> {
 
     fn squared_noise(&self, trial: usize) -> Option<f64> {
         self.risk.variance(trial).map(|variance| self.count * variance)
+    }
+
+    fn shade(&self) -> f64 {
+        if matches!(self.emphasis, Some(Emphasis::Spectral { .. })) { SHADE } else { 1.0 }
     }
 
     fn operator_calls(&self) -> u64 {

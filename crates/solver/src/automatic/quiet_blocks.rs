@@ -1,7 +1,8 @@
 //! The noise in an image, from the high frequencies of its quietest blocks.
 //!
 //! Blocks are ranked by their low frequencies alone. White noise is independent between the two halves of a block's
-//! cosine transform, so the ranking does not bias the estimate.
+//! cosine transform, so the ranking does not bias the estimate. Noise may grow with brightness, or be clipped at
+//! either end, so dark, middling and bright blocks each give an estimate, and the median counts.
 
 use std::array::from_fn;
 use std::f64::consts::PI;
@@ -12,39 +13,58 @@ use crate::layout::Space;
 const SIDE: usize = 8;
 /// The share of the blocks that count as quiet.
 const QUIET: f64 = 0.1;
+const BRIGHTNESSES: usize = 3;
 const LEAST_BLOCKS: usize = 1000;
-const MOST_BLOCKS: usize = 16_000;
+const MOST_BLOCKS: usize = 6000;
 
 type Block = [[f64; SIDE]; SIDE];
 
-/// Of one whitened real number. `None` if there are too few whole blocks, or too many without any noise.
+/// Of one block: its constant, and the mean squares of its other low frequencies and of its high ones.
+struct Energies {
+    brightness: f64,
+    low: f64,
+    high: f64,
+}
+
+/// Of one whitened real number. `None` if there are too few whole blocks that show any noise.
 pub(super) fn variance(observation: &Observation, space: &Space) -> Option<f64> {
     let [.., rows, columns] = space.grid[..] else { return None };
     let (down, across) = (rows.checked_sub(SIDE)? + 1, columns.checked_sub(SIDE)? + 1);
     let places = observation.data.len() / (rows * columns) * down * across;
-    let (basis, mut energies, mut flat) = (cosines(), Vec::<[f64; 2]>::new(), 0_usize);
+    let (basis, mut energies) = (cosines(), Vec::<Energies>::new());
     for place in (0..places).step_by((places / MOST_BLOCKS) | 1) {
         let corner = (place / (down * across) * rows + place / across % down) * columns + place % across;
         let indices: [[usize; SIDE]; SIDE] = from_fn(|row| from_fn(|column| corner + row * columns + column));
         let weights: Block = indices.map(|row| row.map(|at| observation.weight(at)));
         let block: Block = indices.map(|row| row.map(|at| observation.data[at]));
-        if weights.as_flattened().contains(&0.0) {
-            continue;
-        }
-        // Saturated, or padding.
-        if block.as_flattened().iter().all(|&value| value == block[0][0]) {
-            flat += 1;
+        if weights.as_flattened().contains(&0.0) || is_noiseless(&block) {
             continue;
         }
         let weight = weights.as_flattened().iter().sum::<f64>() / (SIDE * SIDE) as f64;
-        energies.push(halves(&transformed(&basis, &transformed(&basis, &block))).map(|energy| weight * energy));
+        let spectrum = transformed(&basis, &transformed(&basis, &block));
+        let [low, high] = halves(&spectrum);
+        energies.push(Energies { brightness: spectrum[0][0], low: weight * low, high: weight * high });
     }
-    let quiet = (QUIET * energies.len() as f64) as usize;
-    if energies.len() < LEAST_BLOCKS || flat > quiet {
+    if energies.len() < LEAST_BLOCKS {
         return None;
     }
-    energies.sort_by(|a, b| a[0].total_cmp(&b[0]));
-    Some(energies[..quiet].iter().map(|energy| energy[1]).sum::<f64>() / quiet as f64)
+    energies.sort_by(|a, b| a.brightness.total_cmp(&b.brightness));
+    let size = energies.len().div_ceil(BRIGHTNESSES);
+    let mut estimates: Vec<f64> = energies.chunks_mut(size).map(of_quietest).collect();
+    estimates.sort_by(f64::total_cmp);
+    Some(estimates[estimates.len() / 2])
+}
+
+/// Whether most neighbours are equal, as in saturation, padding or a drawing.
+fn is_noiseless(block: &Block) -> bool {
+    let equal = block.iter().flat_map(|row| row.windows(2)).filter(|pair| pair[0] == pair[1]).count();
+    2 * equal > SIDE * (SIDE - 1)
+}
+
+fn of_quietest(blocks: &mut [Energies]) -> f64 {
+    let quiet = (QUIET * blocks.len() as f64).ceil() as usize;
+    blocks.sort_by(|a, b| a.low.total_cmp(&b.low));
+    blocks[..quiet].iter().map(|block| block.high).sum::<f64>() / quiet as f64
 }
 
 /// The orthonormal transform of type II, one frequency to a row.

@@ -3,18 +3,17 @@
 //!
 //! - Gaussian noise of unknown level gets generalised cross-validation, `r/(1 − d)²`, of the emphasised figures;
 //! - Gaussian noise whose variance `σ²` has been measured gets Stein's estimate, `r + 2σ²d`;
-//! - counts get Stein's estimate of the Kullback–Leibler risk, `2F/m + 2φd`, with `φ` the detector's gain.
+//! - counts get its Poisson counterpart, `r + 2φd`, with `r` over the mean count and `φ` the detector's gain.
 
-use super::knob;
 use crate::Criterion;
 
 /// A fit with more degrees of freedom than this share of the data has too little left to be judged on.
 const MOST_FREEDOM: f64 = 0.95;
 /// As `d` grows, cross-validation takes the noise for less than it is. It is multiplied by `1 + CAUTION·d²`.
-const CAUTION: f64 = 0.25;
+const CAUTION: f64 = 0.4;
 /// Where the noise is uneven, the quietest blocks have the least. It is at least this share of what the residuals say.
 const LEAST_MEASURED: f64 = 0.7;
-/// Whole numbers that seem to have a gain below this are photon counts.
+/// Counts that seem to have a gain below this many quanta have a gain of one quantum.
 const LEAST_GAIN: f64 = 1.3;
 
 #[derive(Clone, Copy)]
@@ -22,17 +21,14 @@ pub(super) enum Noise {
     Unknown,
     /// Its variance.
     Measured(f64),
-    Counts {
-        are_whole: bool,
-    },
+    /// In whole multiples of this quantum, if it is not 0.
+    Counts(f64),
 }
 
 /// Of one fit, for each observed real number.
 #[derive(Clone, Copy)]
 pub(super) struct Figures {
-    /// `2F`
-    pub deviance: f64,
-    /// Of the whitened residual, or for counts of Pearson's.
+    /// Of the whitened residual, and for counts over their mean.
     pub square: f64,
     pub freedom: f64,
     pub emphasised_square: f64,
@@ -66,14 +62,14 @@ impl Risk {
         match self.noise {
             Noise::Unknown => Criterion::CrossValidation,
             Noise::Measured(_) => Criterion::GaussianRisk,
-            Noise::Counts { .. } => Criterion::PoissonRisk,
+            Noise::Counts(_) => Criterion::PoissonRisk,
         }
     }
 
     fn cross_validation(&self, figures: Figures) -> f64 {
         let share = self.inflation * figures.emphasised_freedom;
         if share < MOST_FREEDOM {
-            figures.emphasised_square / (1.0 - share).powi(2) * (1.0 + knob("K_CAUTION", CAUTION) * share * share)
+            figures.emphasised_square / (1.0 - share).powi(2) * (1.0 + CAUTION * share * share)
         } else {
             f64::INFINITY
         }
@@ -86,22 +82,22 @@ impl Risk {
     }
 
     fn raised(&self, measured: f64) -> f64 {
-        measured.max(knob("K_LEAST", LEAST_MEASURED) * self.residual_variance().unwrap_or(0.0))
+        measured.max(LEAST_MEASURED * self.residual_variance().unwrap_or(0.0))
     }
 
     pub fn scores(&self) -> Vec<f64> {
         let score = |&figures: &Figures| match self.noise {
             Noise::Measured(variance) => figures.square + 2.0 * self.raised(variance) * figures.freedom,
-            Noise::Counts { are_whole } if self.cross_validation(figures).is_finite() => {
-                let gain = self.residual_variance().filter(|&gain| !(are_whole && gain < LEAST_GAIN));
-                figures.deviance + 2.0 * gain.unwrap_or(1.0) * figures.freedom
+            Noise::Counts(quantum) if self.cross_validation(figures).is_finite() => {
+                let gain = self.residual_variance().filter(|&gain| gain >= LEAST_GAIN * quantum);
+                figures.square + 2.0 * gain.unwrap_or(quantum) * figures.freedom
             }
             _ => self.cross_validation(figures),
         };
         self.trials.iter().map(score).collect()
     }
 
-    /// Of Gaussian noise. It is never below this trial's mean squared residual, so a bound made from it can be met.
+    /// For counts, the gain. It is never below this trial's mean squared residual, so a bound made from it can be met.
     pub fn variance(&self, trial: usize) -> Option<f64> {
         let figures = self.trials[trial];
         let variance = match self.noise {

@@ -11,8 +11,6 @@ const WIDEST: f64 = 1.6 * STEP;
 const WIDEST_IF_RAGGED: f64 = 0.8 * STEP;
 /// On the way down from the ceiling, a rise by less than this factor may be a bump.
 const BUMP: f64 = 1.1;
-/// A score that falls by less than this share in a step has levelled out.
-const LEVEL: f64 = 1e-4;
 
 pub(super) struct Search {
     /// The logarithm of each trial's factor, and its score, in the order they were made.
@@ -20,11 +18,13 @@ pub(super) struct Search {
     /// Whether a factor of 2 zeroes the solution. Scores are ragged on the way down from there.
     is_from_ceiling: bool,
     widest: f64,
+    /// A score that falls by less than this share has levelled out.
+    level: f64,
 }
 
 impl Search {
-    pub fn new(is_from_ceiling: bool, is_ragged: bool) -> Self {
-        Self { trials: Vec::new(), is_from_ceiling, widest: if is_ragged { WIDEST_IF_RAGGED } else { WIDEST } }
+    pub fn new(is_from_ceiling: bool, is_ragged: bool, level: f64) -> Self {
+        Self { trials: Vec::new(), is_from_ceiling, widest: if is_ragged { WIDEST_IF_RAGGED } else { WIDEST }, level }
     }
 
     /// Returns whether the new trial is the best.
@@ -54,7 +54,7 @@ impl Search {
         let Some((best, [below, above])) = self.around() else { return Some(1.0) };
         let onwards = |behind: &[[f64; 2]], side: f64| {
             let is_level =
-                behind.len() >= 2 && behind[..2].iter().all(|trial| trial[1] - best[1] <= LEVEL * best[1].abs());
+                behind.len() >= 2 && behind[..2].iter().all(|trial| trial[1] - best[1] <= self.level * best[1].abs());
             (!is_level).then(|| {
                 best[0] + side * STEP * (1.0 + 0.5 * behind.len().saturating_sub(SHORT_STEPS - 1) as f64).min(3.0)
             })
@@ -106,7 +106,7 @@ mod tests {
     use super::*;
 
     fn minimum(is_from_ceiling: bool, score: impl Fn(f64) -> f64) -> (Search, usize) {
-        let (mut search, mut scores) = (Search::new(is_from_ceiling, false), Vec::new());
+        let (mut search, mut scores) = (Search::new(is_from_ceiling, false, 1e-4), Vec::new());
         while let Some(factor) = search.next() {
             scores.push(score(factor));
             search.record(factor, &scores);
