@@ -25,7 +25,7 @@ def arguments() -> argparse.Namespace:
     parser.add_argument("data_folder", type=Path)
     parser.add_argument("--sections", nargs="+", choices=list(SECTIONS))
     parser.add_argument("--cache", type=Path, help="keep the sweeps in this folder, and reuse those already there")
-    parser.add_argument("--page", type=Path, help="write the manual page here, with the results")
+    parser.add_argument("--page", type=Path, help="rewrite the measurements in this manual page")
     args = parser.parse_args()
 
     if not (args.binary.is_file() and os.access(args.binary, os.X_OK)):
@@ -48,7 +48,7 @@ def main() -> int:
     print("\n" + shortfalls(sections))
     if args.page:
         args.page.parent.mkdir(parents=True, exist_ok=True)
-        args.page.write_text(page.render(sections), encoding="utf-8")
+        page.write(args.page, sections)
     return 1 if any(section.shortfalls for section in sections) else 0
 
 

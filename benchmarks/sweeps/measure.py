@@ -34,11 +34,25 @@ class Solve:
 
 
 @dataclass(frozen=True)
-class Comparison:
+class Cost:
     """`plain` is a solve from scratch at the weight or the bound that `automatic` chose."""
 
     automatic: Solve
     plain: Solve
+
+    @property
+    def time_ratio(self) -> float:
+        return self.automatic.cpu_seconds / self.plain.cpu_seconds
+
+    @property
+    def call_ratio(self) -> float:
+        return self.automatic.result["operator_calls"] / self.plain.result["operator_calls"]
+
+
+@dataclass(frozen=True)
+class Comparison:
+    automatic: Solve
+    cost: Cost
     trials: list[Json]
     best_weight: float
     best_psnr: float
@@ -52,20 +66,16 @@ class Comparison:
         return max(self.best_psnr - self.automatic.psnr, 0)
 
     @property
-    def time_ratio(self) -> float:
-        return self.automatic.cpu_seconds / self.plain.cpu_seconds
-
-    @property
-    def call_ratio(self) -> float:
-        return self.automatic.result["operator_calls"] / self.plain.result["operator_calls"]
-
-    @property
     def is_uncertain(self) -> bool:
         return any(warning["code"] == "choice_uncertain" for warning in self.automatic.job["warnings"])
 
 
 def weighted(spec: Json, weight: float | str) -> Json:
     return spec | {"regulariser": spec["regulariser"] | {"weight": weight}}
+
+
+def bounded(spec: Json, epsilon: float) -> Json:
+    return spec | {"formulation": {"type": "constrained", "epsilon": epsilon}}
 
 
 def peak(psnr_at: Callable[[float], float], start: float) -> tuple[float, float]:
@@ -114,25 +124,20 @@ class Bench:
             (self.cache / name).write_text(repr(psnr))
         return psnr
 
-    def warm_up(self, stored: Json) -> None:
-        """Fills the operator's cache, so that neither timed solve pays for a factorisation that both need."""
-        self.solve(weighted(stored, 1) | {"solver": {"max_iterations": 1}})
+    def cost(self, stored: Json) -> Cost:
+        """Without the reference, since scoring each progress event against it would add to both times."""
+        blind = {name: value for name, value in stored.items() if name != "reference"}
+        # Fills the operator's cache, so that neither solve pays for a factorisation that both need.
+        self.solve(weighted(blind, 1) | {"formulation": "penalised", "solver": {"max_iterations": 1}})
+        automatic = self.solve(blind)
+        if "formulation" in blind:
+            return Cost(automatic, self.solve(bounded(blind, automatic.result["epsilon"])))
+        return Cost(automatic, self.solve(weighted(blind, automatic.result["weights"][0])))
 
     def compare(self, spec: Json) -> Comparison:
         stored = self.server.upload(spec)
-        self.warm_up(stored)
-        automatic = self.solve(weighted(stored, "auto"))
+        automatic = self.solve(stored)
         chosen = automatic.result["weights"][0]
-        plain = self.solve(weighted(stored, chosen))
-        best = max(peak(lambda weight: self.swept(weighted(stored, weight)), chosen), (chosen, plain.psnr), key=lambda point: point[1])
-        return Comparison(automatic, plain, self.trials(automatic), *best)
-
-    def estimate_noise(self, spec: Json) -> tuple[Solve, Solve]:
-        """The constrained solve with `"noise": "auto"`, and one from scratch at the bound that it chose."""
-        stored = self.server.upload(spec)
-        self.warm_up(stored)
-        automatic = self.solve(stored | {"formulation": {"type": "constrained", "noise": "auto"}})
-        return automatic, self.bounded(stored, automatic.result["epsilon"])
-
-    def bounded(self, spec: Json, epsilon: float) -> Solve:
-        return self.solve(self.server.upload(spec) | {"formulation": {"type": "constrained", "epsilon": epsilon}})
+        top = peak(lambda weight: self.swept(weighted(stored, weight)), chosen)
+        best = max(top, (chosen, automatic.psnr), key=lambda point: point[1])
+        return Comparison(automatic, self.cost(stored), self.trials(automatic), *best)

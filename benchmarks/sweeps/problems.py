@@ -63,6 +63,27 @@ def noisy(clean: Json, sigma: float) -> Json:
     return clean | {"data": clean["data"] + noise(sigma, clean["data"].shape)}
 
 
+def in_colour(name: str, size: int, kernel: Array, sigma: float) -> Json:
+    """A corner of one of scikit-image's samples at half its resolution, under a periodic blur."""
+    image = 255 * skimage.transform.rescale(getattr(skimage.data, name)(), 0.5, channel_axis=2)[:size, :size]
+    planes = [blurred(plane, kernel, "periodic") for plane in np.moveaxis(image, 2, 0)]
+    data = np.stack([plane["data"] for plane in planes], axis=2)
+    return noisy(planes[0] | {"data": data, "reference": image, "channel_axis": 2}, sigma)
+
+
+def sinogram(image: Array, count: int, snr: float) -> Json:
+    """Projected by scikit-image, so the model is not quite that of the data."""
+    angles = np.arange(count) * 180 / count
+    data = skimage.transform.radon(image, angles).T
+    clean = {"data": data, "operator": {"type": "radon", "angles": angles}, "reference": image}
+    return noisy(clean, rms(data) * 10 ** (-snr / 20))
+
+
+def speckled(image: Array, looks: int) -> Json:
+    data = (image + 1) * np.random.default_rng(1).gamma(looks, 1 / looks, image.shape)
+    return {"data": data, "fidelity": {"type": "multiplicative", "looks": looks}, "reference": image + 1}
+
+
 def scaled(spec: Json, factor: float) -> Json:
     return spec | {name: factor * spec[name] for name in ("data", "reference")}
 

@@ -12,13 +12,14 @@ from experiments import blurs
 from race.report import Section
 from scenarios.service import Array, Json
 from sweeps import problems
-from sweeps.measure import Bench, Comparison
+from sweeps.measure import Bench, Comparison, bounded
 from sweeps.problems import FRAME, L1, TV, blurred, classic, counted, disc, gaussian, noisy, sample
 
 MEAN_LOSS_DB = 0.15
 WORST_LOSS_DB = 0.5
 MOST_SOLVES = 10
 SIZE = 160
+LARGE_SIZE = 512
 SCALES = (1e-6, 1, 1e6)
 PRIORS = {"TV": TV, "frame": FRAME}
 BOUNDARIES = ("periodic", "unknown")
@@ -42,15 +43,18 @@ def photographs(bench: Bench, folder: Path) -> dict[str, tuple[Array, Array, flo
         "House, Levin 2": (house, shake(bench, folder, 2), 7.65),
         "`chelsea`, Gaussian 1.6": (sample("chelsea", SIZE), gaussian(1.6), 2.5),
         "`coffee`, Levin 3": (sample("coffee", SIZE), shake(bench, folder, 3), 0.8),
-        "`rocket`, Gaussian 0.4": (sample("rocket", SIZE), gaussian(0.4), 8),
-        "`brick`, disc 3": (sample("brick", SIZE), disc(3), 4),
-        "`immunohistochemistry`, Levin 5": (sample("immunohistochemistry", SIZE), shake(bench, folder, 5), 5),
-        "`text`, Gaussian 1": (sample("text", SIZE), gaussian(1), 10),
+        "`rocket`, Gaussian 0.55": (sample("rocket", SIZE), gaussian(0.55), 9),
+        "`brick`, disc 3": (sample("brick", SIZE), disc(3), 4.5),
+        "`immunohistochemistry`, Levin 5": (sample("immunohistochemistry", SIZE), shake(bench, folder, 5), 5.5),
+        "`text`, Gaussian 1": (sample("text", SIZE), gaussian(1), 11),
+        "`chelsea`, Gaussian 0.35": (sample("chelsea", SIZE), gaussian(0.35), 18),
+        "the phantom, disc 2": (sample("shepp_logan_phantom", SIZE), disc(2), 2.2),
+        "`retina`, Gaussian 3": (sample("retina", SIZE), gaussian(3), 1.2),
     }
 
 
 def costs(found: Comparison) -> tuple[object, ...]:
-    return len(found.trials), f"{found.time_ratio:.1f}", f"{found.call_ratio:.1f}"
+    return len(found.trials), f"{found.cost.time_ratio:.1f}", f"{found.cost.call_ratio:.1f}"
 
 
 def deblurring(bench: Bench, folder: Path) -> list[Section]:
@@ -67,7 +71,7 @@ def deblurring(bench: Bench, folder: Path) -> list[Section]:
         specs = [noisy(blurred(image, kernel, boundary), sigma) for boundary in BOUNDARIES]
         with cases.attempt(name):
             row = [bench.compare(spec | {"regulariser": prior}) for prior in PRIORS.values() for spec in specs]
-            cases.add(name, sigma, *(f"{found.loss:.2f}; {found.time_ratio:.1f}×" for found in row))
+            cases.add(name, sigma, *(f"{found.loss:.2f}; {found.cost.time_ratio:.1f}×" for found in row))
             for group, found in zip(groups.values(), row, strict=True):
                 group.append(found)
 
@@ -77,12 +81,21 @@ def deblurring(bench: Bench, folder: Path) -> list[Section]:
         The aims are a mean loss of {MEAN_LOSS_DB} dB at most, a worst loss of {WORST_LOSS_DB} dB, and a cost of
         {MOST_SOLVES} solves. *Frame* is `l1` on the default wavelet frame.
         """,
-        ("regulariser, boundary", "cases", "mean loss", "worst loss", "CPU time, mean", "worst", "calls, mean", "worst"),
+        (
+            "regulariser, boundary",
+            "cases",
+            "mean loss",
+            "worst loss",
+            "CPU time, mean",
+            "worst",
+            "calls, mean",
+            "worst",
+        ),
     )
     groups["all"] = [found for group in groups.values() for found in group]
     for name, group in filter(lambda item: item[1], groups.items()):
-        losses, times = [found.loss for found in group], [found.time_ratio for found in group]
-        calls = [found.call_ratio for found in group]
+        losses, times = [found.loss for found in group], [found.cost.time_ratio for found in group]
+        calls = [found.cost.call_ratio for found in group]
 
         def judged(what: str, figure: float, aim: float, digits: int, name: str = name) -> str:
             text = f"{figure:.{digits}f}"
@@ -99,6 +112,31 @@ def deblurring(bench: Bench, folder: Path) -> list[Section]:
             judged("worst cost in operator calls", max(calls), MOST_SOLVES, 1),
         )
     return [summary, cases]
+
+
+def large(bench: Bench, folder: Path) -> list[Section]:
+    section = Section(
+        "Cost on larger images",
+        f"""
+        At {LARGE_SIZE}², a job's fixed overhead is a smaller part of one solve, so the cost in CPU time is higher than
+        above. Each cell is the CPU time, then the operator calls.
+        """,
+        ("image and blur", "σ", *(f"{prior}, {boundary}" for prior in PRIORS for boundary in BOUNDARIES)),
+    )
+    for name, image, kernel, sigma in (
+        ("`immunohistochemistry`, Levin 1", "immunohistochemistry", shake(bench, folder, 1), 2.55),
+        ("`brick`, Gaussian 0.55", "brick", gaussian(0.55), 9),
+    ):
+        specs = [noisy(blurred(sample(image, LARGE_SIZE), kernel, boundary), sigma) for boundary in BOUNDARIES]
+        with section.attempt(name):
+            stored = [bench.server.upload(spec | {"regulariser": prior}) for prior in PRIORS.values() for spec in specs]
+            cells = []
+            for cost, column in zip(map(bench.cost, stored), section.columns[2:], strict=True):
+                text, worst = f"{cost.time_ratio:.1f}; {cost.call_ratio:.1f}", max(cost.time_ratio, cost.call_ratio)
+                shortfall = f"{name}, {column} costs {worst:.1f} solves, against {MOST_SOLVES}"
+                cells.append(section.judge(text, worst <= MOST_SOLVES, shortfall))
+            section.add(name, sigma, *cells)
+    return [section]
 
 
 def scales(bench: Bench, folder: Path) -> list[Section]:
@@ -134,11 +172,33 @@ def other_problems(folder: Path) -> Iterator[tuple[str, Json, Json]]:
     yield "denoising House, σ 20, TV", noisy(blurred(house, None), 20), TV
     yield "denoising `coffee`, σ 7, TV", noisy(blurred(coffee, None), 7), TV
     yield "denoising `chelsea`, σ 12, frame", noisy(blurred(cat, None), 12), FRAME
-    for peak, gain in ((5, 1), (30, 1), (200, 1), (1000, 1), (30, 2.3), (200, 16)):
+    yield (
+        "deblurring `coffee`, Gaussian 1.6, σ 2.5, `ridge`",
+        noisy(blurred(coffee, gaussian(1.6), "periodic"), 2.5),
+        {"type": "ridge"},
+    )
+    yield (
+        "deblurring `coffee`, disc 2, σ 2.5, frame in synthesis",
+        noisy(blurred(coffee, disc(2), "periodic"), 2.5),
+        FRAME | {"form": "synthesis"},
+    )
+    yield "deblurring `chelsea` in colour, disc 2, σ 4.5", problems.in_colour("chelsea", SIZE, disc(2), 4.5), TV
+    yield (
+        "tomography of the phantom, 96², 40 angles, 35 dB",
+        problems.sinogram(sample("shepp_logan_phantom", 96), 40, 35),
+        TV,
+    )
+    yield "speckle on `coffee`, 8 looks", problems.speckled(coffee, 8), TV
+    for peak, gain in ((1, 1), (5, 1), (30, 1), (200, 1), (1000, 1), (30, 2.3), (200, 16)):
         name = f"Poisson deblurring `coffee`, peak {peak}" + (f", gain {gain}" if gain != 1 else "")
         yield name, counted(blurred(coffee, gaussian(1.6)), peak, gain), TV
+    yield "Poisson denoising House, peak 4", counted(blurred(house, None), 4), TV
     yield "Poisson deblurring the phantom, peak 20", counted(blurred(phantom, disc(2)), 20), TV
-    for name, image, share, sigma in (("House", house, 0.5, 8), ("`chelsea`", cat, 0.8, 3), ("`brick`", brick, 0.3, 12)):
+    for name, image, share, sigma in (
+        ("House", house, 0.5, 8),
+        ("`chelsea`", cat, 0.8, 3),
+        ("`brick`", brick, 0.3, 12),
+    ):
         spec = problems.with_holes(noisy(blurred(image, None), sigma), share)
         yield f"inpainting {name}, {share:.0%} missing, σ {sigma}", spec, TV
     yield "MRI of the phantom, 25% sampled, σ 5, TV", problems.k_space(phantom, 0.25, 5), TV
@@ -150,7 +210,10 @@ def other_problems(folder: Path) -> Iterator[tuple[str, Json, Json]]:
     for step, snr in ((2, 40), (5, 30)):
         spec = problems.minerals(folder, step, snr)
         yield f"unmixing among {len(spec['reference'])} USGS minerals, {snr} dB", spec, L1
-    for name, image, kernel, share in (("`chelsea`", cat, None, 0.25), ("`coffee` under a disc", coffee, disc(2), 0.15)):
+    for name, image, kernel, share in (
+        ("`chelsea`", cat, None, 0.25),
+        ("`coffee` under a disc", coffee, disc(2), 0.15),
+    ):
         spec = problems.with_impulses(noisy(blurred(image, kernel), 3), share)
         yield f"{share:.0%} impulses on {name}, `l1` fidelity", spec, TV
 
@@ -159,8 +222,8 @@ def others(bench: Bench, folder: Path) -> list[Section]:
     section = Section(
         "Other problems",
         """
-        These have no aims. The regulariser is TV for images unless named, and `l1` behind a matrix, whose noise is given
-        as a signal-to-noise ratio. Unmixing is nonnegative. A † marks the warning `choice_uncertain`.
+        These have no aims. The regulariser is TV for images unless named, and `l1` behind a matrix, whose noise is
+        given as a signal-to-noise ratio. Unmixing is nonnegative. A † marks the warning `choice_uncertain`.
         """,
         ("problem", "criterion", "best PSNR", "loss", "weight over best", *COST_COLUMNS),
     )
@@ -207,21 +270,23 @@ def noise(bench: Bench, folder: Path) -> list[Section]:
     )
     for name, spec, epsilon in noise_problems(folder):
         with section.attempt(name):
-            spec = spec | {"regulariser": TV}
-            automatic, plain = bench.estimate_noise(spec)
+            penalised = bench.server.upload(spec | {"regulariser": TV})
+            constrained = penalised | {"formulation": {"type": "constrained", "noise": "auto"}}
+            automatic = bench.solve(constrained)
             section.add(
                 name,
                 f"{automatic.result['epsilon'] / epsilon:.3f}",
-                f"{automatic.cpu_seconds / plain.cpu_seconds:.1f}",
+                f"{bench.cost(constrained).time_ratio:.1f}",
                 f"{automatic.psnr:.2f}",
-                f"{bench.bounded(spec, epsilon).psnr:.2f}",
-                f"{bench.solve(bench.server.upload(spec)).psnr:.2f}",
+                f"{bench.swept(bounded(penalised, epsilon)):.2f}",
+                f"{bench.solve(penalised).psnr:.2f}",
             )
     return [section]
 
 
 SECTIONS: dict[str, Callable[[Bench, Path], list[Section]]] = {
     "deblurring": deblurring,
+    "large": large,
     "scales": scales,
     "others": others,
     "noise": noise,
