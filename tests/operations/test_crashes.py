@@ -90,8 +90,12 @@ def test_fifty_kills_under_load_end_every_accepted_job_once(launch):
         pipeline = Pipeline(server.url)
         clients = [pool.submit(pipeline.run) for _ in range(CLIENTS)]
         try:
-            for _ in range(KILLS):
-                # Each life ends a job, so that the kills fall on work and no job meets six of them.
+            for kill in range(KILLS):
+                if kill % 5 == 4:
+                    # No job meets a sixth kill, which would rightly fail it.
+                    for job in listed(server, state="queued") + listed(server, state="running"):
+                        ended(server, job["id"])
+                # The clients are back at work.
                 seen = len(pipeline.endings)
                 until(lambda seen=seen: len(pipeline.endings) > seen or any(client.done() for client in clients))
                 time.sleep(moments.uniform(0, 0.08))
