@@ -114,7 +114,7 @@ def test_a_worker_cut_off_cannot_overwrite_the_result(cluster: Service, nats_clu
     with closing(Proxy(nats_cluster.servers[0].port)) as proxy:
         stale = cluster.worker(url=f"nats://{proxy.address}")
         first = api.running(api.post(lasting(3)))
-        until("the solve to begin", lambda: any(event.name == "progress" for event in api.events(first["id"])))
+        next(event for event in api.events(first["id"]) if event.name == "progress")
         proxy.cut()
         successor, load = cluster.worker("--workers", 2), cluster.load(api)
         until("the cut-off worker to have a result", lambda: "the result cannot be stored yet" in stale.log)
@@ -154,10 +154,11 @@ def test_a_frozen_worker_wakes_and_leaves_the_job_to_its_successor(cluster: Serv
 
 def test_all_of_nats_restarted(cluster: Service, nats_cluster: NatsCluster) -> None:
     apis, workers = [cluster.api(), cluster.api()], [cluster.worker(), cluster.worker("--workers", 2)]
-    earlier = apis[0].solve(SHRINKAGE)
-    running = apis[0].running(apis[0].post(lasting(3)))
-    stream, load = apis[1].events(running["id"]), cluster.load(*apis)
+    earlier, load = apis[0].solve(SHRINKAGE), cluster.load(*apis)
     load.see_progress(apis[0])
+    running = apis[0].json("POST", "/v1/jobs", json=lasting(3))
+    stream = apis[1].events(running["id"])
+    next(event for event in stream if event.name == "progress")
 
     nats_cluster.kill()
     for node in apis + workers:
