@@ -71,11 +71,13 @@ pub struct ReadOptions {
     pub max_elements: usize,
     /// Likewise, for the bytes that a file expands to.
     pub max_bytes: usize,
+    /// Likewise, for what [`stream`] must hold at once, such as a page of a TIFF.
+    pub max_piece_bytes: usize,
 }
 
 impl Default for ReadOptions {
     fn default() -> Self {
-        Self { variable: None, max_elements: 1 << 31, max_bytes: usize::MAX / 4 }
+        Self { variable: None, max_elements: 1 << 31, max_bytes: usize::MAX / 4, max_piece_bytes: usize::MAX / 4 }
     }
 }
 

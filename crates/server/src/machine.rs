@@ -11,7 +11,7 @@ fn number(path: &str, line_start: &str) -> Option<u64> {
     line.split_whitespace().next()?.parse().ok()
 }
 
-/// The least of the machine's memory, its control group's and `ulimit`'s; 8 GiB where none can be read.
+/// The least of the machine's memory, its control group's and half of `ulimit`'s; 8 GiB where none can be read.
 pub(crate) fn memory() -> u64 {
     let groups = std::fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
     let own = groups.lines().filter_map(|line| line.splitn(3, ':').nth(2)).map(std::path::Path::new);
@@ -19,7 +19,8 @@ pub(crate) fn memory() -> u64 {
         let group = group.display();
         [format!("/sys/fs/cgroup{group}/memory.max"), format!("/sys/fs/cgroup/memory{group}/memory.limit_in_bytes")]
     });
-    let of_process = ["Max address space", "Max data size"].map(|name| number("/proc/self/limits", name));
+    // These count what is mapped, touched or not, and an allocation past them ends the process.
+    let of_process = ["Max address space", "Max data size"].map(|name| Some(number("/proc/self/limits", name)? / 2));
     let physical = number("/proc/meminfo", "MemTotal:").map_or(8 << 30, |kibibytes| kibibytes << 10);
     of_groups.map(|file| number(&file, "")).chain(of_process).flatten().fold(physical, u64::min)
 }

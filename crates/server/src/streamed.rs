@@ -39,8 +39,8 @@ impl Write for Hashing<'_> {
 pub(crate) fn upload(service: &Service, spool: &Spool, mut options: ReadOptions) -> Result<Option<ArrayInfo>> {
     let Some(source) = spool.open().transpose()? else { return Ok(None) };
     // A TIFF's page is decoded whole.
-    service.make_room(spool.len.min(service.config.max_decoded_bytes))?;
-    options.max_bytes = service.config.max_upload_bytes as usize;
+    service.make_room(service.config.max_decoded_bytes)?;
+    (options.max_piece_bytes, options.max_bytes) = (options.max_bytes, service.config.max_upload_bytes as usize);
     let stored = NamedTempFile::new_in(service.store.spool_folder()).map_err(disk_failure)?;
     let mut native =
         Hashing { service, file: BufWriter::new(stored.as_file()), hasher: ContentHasher::default(), failure: None };

@@ -80,7 +80,7 @@ fn no_damage_makes_a_reader_panic() {
         let name = case["file"].as_str().unwrap();
         let (file, header) = (load(name), case["companion"].as_str().map(load));
         let variable = case["variable"].as_str().map(str::to_owned);
-        let options = ReadOptions { variable, max_elements: 100_000, max_bytes: 1_000_000 };
+        let options = ReadOptions { variable, max_elements: 100_000, max_bytes: 1_000_000, ..ReadOptions::default() };
         for round in 0..ROUNDS {
             let damaged = random.damaged(header.as_deref().unwrap_or(&file));
             let read = || match &header {

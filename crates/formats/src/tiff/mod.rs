@@ -125,7 +125,7 @@ impl<R: Read + Seek> Stack<R> {
         options.checked_bytes(&series.shape, page.dtype)?;
         let description =
             Description { shape: series.shape.clone(), dtype: page.dtype, channel_axis: series.channel_axis };
-        let mut contiguous = None;
+        let (mut contiguous, series_len) = (None, series.shape.iter().product::<usize>());
         if pages.len() == 1
             && count > 1
             && page.bits >= 8
@@ -142,8 +142,12 @@ impl<R: Read + Seek> Stack<R> {
                 format!("it is truncated: it describes {count} pages, and has {}", pages.len()),
             ));
         }
+        let options = ReadOptions { max_bytes: options.max_bytes.min(options.max_piece_bytes), ..options.clone() };
+        if contiguous.is_none() {
+            options.checked_bytes(&[series_len / count.max(1)], page.dtype)?;
+        }
         let indices = pages.iter().skip(series.pages.start).take(count).map(|(index, _)| *index).collect();
-        Ok(Self { description, decoder, page, indices, contiguous, options: options.clone() })
+        Ok(Self { description, decoder, page, indices, contiguous, options })
     }
 
     /// Hands over the values in C order, little-endian.

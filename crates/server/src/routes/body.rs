@@ -56,7 +56,8 @@ impl FileBody {
 
     /// It blocks.
     pub fn into_parts(self, service: &Service) -> Result<Vec<Part>> {
-        let part = |Received { name, file_name, spool }| Ok(Part { name, file_name, bytes: spool.into_bytes(service)? });
+        let part =
+            |Received { name, file_name, spool }| Ok(Part { name, file_name, bytes: spool.into_bytes(service)? });
         self.0.into_iter().map(part).collect()
     }
 }
@@ -80,7 +81,10 @@ impl Limit {
         if bytes <= self.bytes {
             return Ok(());
         }
-        Err(Failure::new(Code::TooLarge, format!("the body is over the limit of {}; {}", in_units(self.bytes), self.mend)))
+        Err(Failure::new(
+            Code::TooLarge,
+            format!("the body is over the limit of {}; {}", in_units(self.bytes), self.mend),
+        ))
     }
 }
 
@@ -89,7 +93,10 @@ impl FromRequest<Arc<Service>> for SpecBody {
 
     async fn from_request(request: Request, service: &Arc<Service>) -> Result<Self> {
         if !is_multipart(&request) {
-            return Ok(Self { json: raw(service, request, Limit::of_spec(service)).await?, files: FileBody::default() });
+            return Ok(Self {
+                json: raw(service, request, Limit::of_spec(service)).await?,
+                files: FileBody::default(),
+            });
         }
         let mut parts = parts(service, request).await?;
         let missing = || {
@@ -195,17 +202,24 @@ struct Flow {
 
 impl Flow {
     fn watch(self: Arc<Self>, pieces: BoxStream<'static, Result<Bytes>>) -> Body {
-        Body::from_stream(pieces.then(move |piece| {
+        let pieces = pieces.map(move |piece| {
             let checked = piece.and_then(|piece| match self.unparsed.fetch_add(piece.len() as u64, Relaxed) {
                 0..MOST_UNPARSED => Ok(piece),
-                _ => Err(Failure::new(Code::InvalidRequest, "the multipart body has no part where one should begin; check its boundaries")),
+                _ => Err(Failure::new(
+                    Code::InvalidRequest,
+                    "the multipart body has no part where one should begin; check its boundaries",
+                )),
             });
-            let checked = checked.map_err(|failure| self.failure.get_or_init(|| failure).0.clone());
-            // The parser takes all that is ready before it parses any.
-            async move {
+            checked.map_err(|failure| self.failure.get_or_init(|| failure).0.clone())
+        });
+        // The parser takes all that is ready before it parses any, so a pause follows each piece. Were the last piece
+        // and the end to reach it together, it might also miss the first boundary.
+        Body::from_stream(stream::unfold((pieces, false), |(mut pieces, has_given)| async move {
+            if has_given {
                 tokio::task::yield_now().await;
-                checked
             }
+            let piece = pieces.next().await?;
+            Some((piece, (pieces, true)))
         }))
     }
 }

@@ -14,9 +14,9 @@ use crate::failure::Result;
 /// The history, then events as they happen: `state`, `search` (a `Trial`), `progress` (a `Progress`), and last `done` (the `Job`).
 #[utoipa::path(
     get, path = "/v1/jobs/{id}/events", tag = "jobs",
-    params(("id" = uuid::Uuid, Path), ("Last-Event-ID" = Option<u64>, Header, description = "Resumes after this event")),
+    params(("id" = uuid::Uuid, Path), ("Last-Event-ID" = Option<String>, Header, description = "Resumes after the event of this `id`; empty, from the start")),
     responses(
-        (status = 200, description = "The stream, which closes after `done`", body = String, content_type = "text/event-stream"),
+        (status = 200, description = "The stream, which closes after `done`", body = ref("#/components/schemas/ServerEvent"), content_type = "text/event-stream"),
         (status = 204, description = "`Last-Event-ID` is that of `done`, so there is nothing more"),
     ),
 )]

@@ -19,7 +19,8 @@ const LONGEST_PATH: usize = 200;
 /// The caller's own, if it is plain enough to repeat in a header and a log.
 fn request_id(request: &Request) -> String {
     let is_plain = |id: &&str| {
-        (1..=LONGEST_ID).contains(&id.len()) && id.bytes().all(|letter| letter.is_ascii_alphanumeric() || b"-_.:".contains(&letter))
+        (1..=LONGEST_ID).contains(&id.len())
+            && id.bytes().all(|letter| letter.is_ascii_alphanumeric() || b"-_.:".contains(&letter))
     };
     let given = request.headers().get(REQUEST_ID).and_then(|id| id.to_str().ok()).filter(is_plain);
     given.map_or_else(|| Uuid::now_v7().to_string(), str::to_owned)
@@ -28,7 +29,7 @@ fn request_id(request: &Request) -> String {
 pub(super) async fn record(State(service): Shared, request: Request, next: Next) -> Response {
     let (id, method, began) = (request_id(&request), request.method().clone(), Instant::now());
     // The query stays out of the log: a confused client may put its key there.
-    let path: String = request.uri().path().chars().take(LONGEST_PATH).collect();
+    let path: String = request.uri().path().chars().take(LONGEST_PATH).flat_map(char::escape_default).collect();
     let span = tracing::error_span!("request", request_id = id);
     let mut response = next.run(request).instrument(span).await;
     let (status, seconds) = (response.status().as_u16(), began.elapsed().as_secs_f64());

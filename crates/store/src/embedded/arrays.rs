@@ -44,8 +44,10 @@ pub(super) async fn ready(folder: &Arc<Folder>, blobs: Vec<Blob>) -> Result<Vec<
 
 pub(super) async fn ready_file(folder: &Arc<Folder>, info: ArrayInfo, file: &Path) -> Result<Ready> {
     let (folder, file) = (folder.clone(), file.to_owned());
-    blocking(move || Ok(Ready { info, size: file.metadata()?.len(), content: Content::File(folder.stage_file(&file)?) }))
-        .await
+    blocking(move || {
+        Ok(Ready { info, size: file.metadata()?.len(), content: Content::File(folder.stage_file(&file)?) })
+    })
+    .await
 }
 
 pub(super) fn insert(transaction: &mut Transaction, arrays: &[Ready], is_uploaded: bool) -> Result<()> {

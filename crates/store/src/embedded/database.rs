@@ -149,14 +149,20 @@ impl Drop for Database {
 }
 
 /// A change that fails is undone alone; if the commit fails, all are told. Returns the reports that wait for a sync.
-fn commit(sql: &Connection, (folder, log): (&Folder, &File), changes: Vec<(Survives, Change)>, has_deleted: &mut bool) -> Vec<Report> {
+fn commit(
+    sql: &Connection,
+    (folder, log): (&Folder, &File),
+    changes: Vec<(Survives, Change)>,
+    has_deleted: &mut bool,
+) -> Vec<Report> {
     let run = |statement: &str| sql.prepare_cached(statement)?.execute([]).map(drop);
     let (mut reports, mut unsynced, mut loose_files) = (Vec::new(), Vec::new(), Vec::new());
     let committed = (|| {
         run("BEGIN IMMEDIATE")?;
         for (survives, change) in changes {
             run("SAVEPOINT change")?;
-            let (is_kept, report) = change(&mut Transaction { sql, folder, loose_files: &mut loose_files, has_deleted });
+            let (is_kept, report) =
+                change(&mut Transaction { sql, folder, loose_files: &mut loose_files, has_deleted });
             if is_kept && survives == Survives::PowerLoss { &mut unsynced } else { &mut reports }.push(report);
             if !is_kept {
                 run("ROLLBACK TO change")?;

@@ -1,6 +1,6 @@
 //! The table of jobs.
 
-use resolvent_spec::{Event, Job};
+use resolvent_spec::{Event, Job, State};
 use rusqlite::{Connection, OptionalExtension, params, params_from_iter};
 use uuid::Uuid;
 
@@ -77,8 +77,12 @@ pub(super) fn list(sql: &Connection, filter: &JobFilter) -> Result<Vec<Job>> {
     let (mut conditions, mut values) = (vec!["TRUE".to_owned()], Vec::new());
     // The index of a label's value is in the order of the jobs, so a page of it costs the same however many match.
     let leading = filter.labels.iter().find_map(|(key, value)| Some([key.clone(), value.clone()?]));
+    // Few jobs are in any other state, so the index of states is then the shorter way.
+    let leading = leading.filter(|_| filter.state.is_none_or(|state| state == State::Succeeded));
     let (source, order) = match &leading {
-        Some(_) => ("labels AS first CROSS JOIN jobs ON id = first.job AND first.key = ? AND first.value = ?", "first.job"),
+        Some(_) => {
+            ("labels AS first CROSS JOIN jobs ON id = first.job AND first.key = ? AND first.value = ?", "first.job")
+        }
         None => ("jobs", "id"),
     };
     values.extend(leading.into_iter().flatten());

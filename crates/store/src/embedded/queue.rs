@@ -78,9 +78,11 @@ impl Queue {
 
     pub async fn submit(&self, submission: Submission) -> Result<Arc<Job>> {
         let owner = rules::owner(&submission.job).to_owned();
-        let admitted = self.database.folder.check_space(0).and_then(|()| {
-            locked(&self.waiting).reserve(&owner, submission.queue_limit).map_err(Error::QueueFull)
-        });
+        let admitted = self
+            .database
+            .folder
+            .check_space(0)
+            .and_then(|()| locked(&self.waiting).reserve(&owner, submission.queue_limit).map_err(Error::QueueFull));
         match admitted {
             Ok(()) => {
                 let stored = self.store(submission).await;

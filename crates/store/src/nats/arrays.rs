@@ -5,7 +5,6 @@
 
 use std::path::Path;
 
-use async_nats::jetstream::object_store::{GetErrorKind, ObjectStore};
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use bytes::Bytes;
@@ -17,7 +16,7 @@ use serde::{Deserialize, Serialize};
 use tokio::io::AsyncRead;
 use uuid::Uuid;
 
-use super::link::{TIMEOUT, away};
+use super::objects::Objects;
 use super::table::{Table, is_plain, token};
 use crate::{Blob, Error, Pieces, Removable, Result};
 
@@ -26,7 +25,7 @@ const LARGEST_IN_RECORD: usize = 32 << 10;
 
 pub(super) struct Arrays {
     pub table: Table,
-    pub objects: ObjectStore,
+    pub objects: Objects,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -76,26 +75,15 @@ impl Arrays {
     }
 
     pub async fn pieces(&self, id: &str) -> Result<Pieces> {
-        let name = match self.record(id).await?.content {
-            Content::Object(name) => name,
-            Content::Base64(text) => return Ok(stream::iter([Ok(STANDARD.decode(text).unwrap_or_default().into())]).boxed()),
-        };
-        let object = self.objects.get(name).await.map_err(|error| match error.kind() {
-            GetErrorKind::NotFound => away("the array is being replaced"),
-            _ => away(error),
-        })?;
-        // A read from a server that has died would wait for ever.
-        let next = |mut pieces: Pieces| async move {
-            let piece = tokio::time::timeout(3 * TIMEOUT, pieces.next()).await.unwrap_or_else(|late| Some(Err(away(late))));
-            Some((piece?.map_err(|_| away("reading an array broke off")), pieces))
-        };
-        Ok(stream::unfold(crate::pieces_of(object), next).boxed())
+        match self.record(id).await?.content {
+            Content::Object(name) => self.objects.read(&name).await,
+            Content::Base64(text) => Ok(stream::iter([Ok(STANDARD.decode(text).unwrap_or_default().into())]).boxed()),
+        }
     }
 
-    async fn write_object(&self, id: &str, mut bytes: impl AsyncRead + Unpin + Send) -> Result<Content> {
-        self.table.log.link.context()?;
+    async fn write_object(&self, id: &str, bytes: impl AsyncRead + Unpin + Send) -> Result<Content> {
         let name = format!("{id}-{}", Uuid::now_v7().simple());
-        self.objects.put(name.as_str(), &mut bytes).await.map_err(away)?;
+        self.objects.write(&name, bytes).await?;
         Ok(Content::Object(name))
     }
 
@@ -107,10 +95,8 @@ impl Arrays {
     }
 
     async fn discard(&self, content: Content) {
-        if let Content::Object(name) = content
-            && let Err(error) = self.objects.delete(&name).await
-        {
-            tracing::warn!(%error, name, "an unused object stays in NATS");
+        if let Content::Object(name) = content {
+            self.objects.remove(&name).await;
         }
     }
 
@@ -151,7 +137,9 @@ impl Arrays {
             let is_stale = |touched_at: Timestamp| now.duration_since(touched_at).as_secs() >= 1;
             let (record, is_new) = match (record, blob) {
                 (Some(record), _) if !record.is_marked && !record.touched_at.is_some_and(is_stale) => return Ok(()),
-                (Some(record), _) => (Record { is_marked: false, touched_at: record.touched_at.and(Some(now)), ..record }, false),
+                (Some(record), _) => {
+                    (Record { is_marked: false, touched_at: record.touched_at.and(Some(now)), ..record }, false)
+                }
                 (None, Some(Blob { info, bytes })) => {
                     let content = self.write(id, bytes).await?;
                     (Record { info: info.clone(), content, touched_at: None, is_marked: false }, true)
@@ -191,13 +179,31 @@ impl Arrays {
                 return Ok(());
             }
             self.check_unused(id).await?;
-            let Some(marked) = self.table.swap(&key, &record, revision).await? else { continue };
+            let marked = match self.table.swap(&key, &record, revision).await {
+                Err(Error::Full(_)) => return self.remove_unmarked(id, record, revision).await,
+                marked => marked?,
+            };
+            let Some(marked) = marked else { continue };
             self.check_unused(id).await?;
             if self.table.delete(&key, marked).await? {
                 self.discard(record.content).await;
                 return Ok(());
             }
         }
+    }
+
+    /// With no room for the mark, the record goes first, and comes back if a user has appeared meanwhile.
+    async fn remove_unmarked(&self, id: &str, record: Record, revision: u64) -> Result<()> {
+        let key = key(id)?;
+        if !self.table.delete(&key, revision).await? {
+            return Err(Error::InUse("another request".into()));
+        }
+        if let Err(error) = self.check_unused(id).await {
+            self.table.swap(&key, &record, 0).await?;
+            return Err(error);
+        }
+        self.discard(record.content).await;
+        Ok(())
     }
 
     /// The uploads written from that revision on, which it then moves past them.

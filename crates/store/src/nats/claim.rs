@@ -41,12 +41,19 @@ impl Cluster {
         Ok(None)
     }
 
-    async fn start(self: &Arc<Self>, ticket: Ticket, room: &Room, stop: &CancellationToken) -> Result<Option<(Lease, Place)>> {
+    async fn start(
+        self: &Arc<Self>,
+        ticket: Ticket,
+        room: &Room,
+        stop: &CancellationToken,
+    ) -> Result<Option<(Lease, Place)>> {
         let Ticket { message, record: drawn } = ticket;
         let mut place = None;
         loop {
             let (mut record, revision) = match self.table.get::<Record>(&record::key(drawn.job.id)).await? {
-                (Some(record), revision) if record.attempt >= drawn.attempt || record.job.state.has_ended() => (record, revision),
+                (Some(record), revision) if record.attempt >= drawn.attempt || record.job.state.has_ended() => {
+                    (record, revision)
+                }
                 (Some(record), revision) => (Record { is_cancelled: record.is_cancelled, ..drawn.clone() }, revision),
                 (None, revision) if drawn.attempt == 0 => (drawn.clone(), revision),
                 (None, _) => break,

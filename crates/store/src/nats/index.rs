@@ -93,7 +93,9 @@ impl Cluster {
             let ids: Vec<Uuid> = old.map(|(id, _)| *id).take(limit).collect();
             let jobs = self.read_all(index, &ids).await?;
             if jobs.len() == ids.len() {
-                dated.extend(jobs.iter().filter_map(|job| Some((job.finished_at?.as_millisecond(), Removable::Job(job.id)))));
+                dated.extend(
+                    jobs.iter().filter_map(|job| Some((job.finished_at?.as_millisecond(), Removable::Job(job.id)))),
+                );
                 break;
             }
         }

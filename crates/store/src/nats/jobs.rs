@@ -65,13 +65,20 @@ impl Cluster {
                 return Err(error);
             }
         }
-        let is_first = record.write(&self.table, 0).await?;
-        self.queue.ring().await;
-        if !is_first {
-            record = Record::read(&self.table, id).await?.0;
-            if record.uses.iter().all(|kept| kept.set != uses.set) {
-                _ = self.arrays.remove_uses(&uses).await;
+        // A rival's write refuses this one while it is still being replicated, when it cannot yet be read.
+        let mut revision = 0;
+        while !record.write(&self.table, revision).await? {
+            match self.table.get::<Record>(&record::key(id)).await? {
+                (None, found) => revision = found,
+                (Some(first), _) => {
+                    record = first;
+                    break;
+                }
             }
+        }
+        self.queue.ring().await;
+        if record.uses.iter().all(|kept| kept.set != uses.set) {
+            _ = self.arrays.remove_uses(&uses).await;
         }
         Ok(record.job)
     }

@@ -47,7 +47,8 @@ impl Held {
 impl Cluster {
     pub fn hold(&self, record: &Record, ticket: jetstream::Message) -> Lease {
         let lease = Lease { job: record.job.clone(), cancelled: CancellationToken::new() };
-        let (ticket, ended, (outbox, unsent)) = (Arc::new(ticket), CancellationToken::new(), mpsc::channel(MOST_UNSENT));
+        let (ticket, ended, (outbox, unsent)) =
+            (Arc::new(ticket), CancellationToken::new(), mpsc::channel(MOST_UNSENT));
         let watching = watch(self.table.clone(), lease.clone(), record.attempt);
         tokio::spawn(ended.clone().run_until_cancelled_owned(watching));
         tokio::spawn(ended.clone().run_until_cancelled_owned(beat(ticket.clone())));

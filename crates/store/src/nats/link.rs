@@ -99,6 +99,12 @@ async fn options(config: &NatsConfig, first: &ServerAddr) -> Result<ConnectOptio
         let unreadable = |error| Error::Unavailable(format!("{} is not a NATS .creds file: {error}", file.display()));
         options = options.credentials_file(file).await.map_err(unreadable)?;
     }
+    // The client's error would not say which file it is.
+    for file in config.authority.iter().chain(config.identity.iter().flat_map(|(certificate, key)| [certificate, key]))
+    {
+        std::fs::File::open(file)
+            .map_err(|error| Error::Unavailable(format!("{} cannot be read: {error}", file.display())))?;
+    }
     if let Some(file) = &config.authority {
         options = options.add_root_certificates(file.clone()).require_tls(true);
     }
@@ -124,7 +130,7 @@ impl Link {
                 Ok(client) => break client,
                 Err(error) => error,
             };
-            let is_certificate = error.to_string().contains("certificate");
+            let is_certificate = ["certificate", "fatal alert"].iter().any(|words| error.to_string().contains(words));
             let mend = match error.kind() {
                 ConnectErrorKind::Authentication | ConnectErrorKind::AuthorizationViolation => "check the credentials",
                 kind if kind == ConnectErrorKind::Tls || is_certificate => "check the certificates",
@@ -192,8 +198,12 @@ impl Link {
 
     fn streams(&self) -> [Config; 4] {
         let (prefix, state, arrays) = (&self.prefix, self.name("state"), self.name("arrays"));
-        let stream =
-            |name: String, subjects: Vec<String>| Config { name, subjects, discard: DiscardPolicy::New, ..Config::default() };
+        let stream = |name: String, subjects: Vec<String>| Config {
+            name,
+            subjects,
+            discard: DiscardPolicy::New,
+            ..Config::default()
+        };
         let noticed = |source: String, kind: &str| {
             Some(Republish { source, destination: self.notice(&format!("{kind}.>")), headers_only: true })
         };

@@ -6,8 +6,8 @@ use async_nats::jetstream::ErrorCode;
 use async_nats::jetstream::consumer::{AckPolicy, DeliverPolicy, pull};
 use async_nats::jetstream::context::{PublishAckFuture, PublishErrorKind};
 use async_nats::jetstream::message::PublishMessage;
-use async_nats::jetstream::stream::{LastRawMessageErrorKind, RawMessageError, State, Stream};
 use async_nats::jetstream::message::StreamMessage;
+use async_nats::jetstream::stream::{LastRawMessageErrorKind, RawMessageError, State, Stream};
 use bytes::Bytes;
 use futures_util::StreamExt;
 use serde::de::IgnoredAny;
@@ -80,7 +80,8 @@ impl Log {
     /// A message that has gone already is no error.
     pub async fn remove(&self, sequence: u64) -> Result<()> {
         let (subject, body) = (format!("STREAM.MSG.DELETE.{}", self.name), json!({"seq": sequence, "no_erase": true}));
-        let gone = [ErrorCode::SEQUENCE_NOT_FOUND, ErrorCode::NO_MESSAGE_FOUND, ErrorCode::STREAM_MESSAGE_DELETE_FAILED];
+        let gone =
+            [ErrorCode::SEQUENCE_NOT_FOUND, ErrorCode::NO_MESSAGE_FOUND, ErrorCode::STREAM_MESSAGE_DELETE_FAILED];
         match self.link.call::<IgnoredAny>(subject, body).await? {
             Err(error) if !gone.contains(&error.error_code()) => Err(away(error)),
             _ => Ok(()),
@@ -109,7 +110,13 @@ impl Log {
         Ok(())
     }
 
-    async fn scan_in_bulk(&self, filter: &str, from: &mut u64, end: u64, visit: &mut (impl FnMut(Entry) + Send)) -> Result<()> {
+    async fn scan_in_bulk(
+        &self,
+        filter: &str,
+        from: &mut u64,
+        end: u64,
+        visit: &mut (impl FnMut(Entry) + Send),
+    ) -> Result<()> {
         let config = pull::Config {
             filter_subject: filter.into(),
             deliver_policy: DeliverPolicy::ByStartSequence { start_sequence: *from },

@@ -8,6 +8,7 @@ mod jobs;
 mod lease;
 mod link;
 mod log;
+mod objects;
 mod operators;
 mod queue;
 mod record;
@@ -24,6 +25,7 @@ use jiff::Timestamp;
 pub use link::NatsConfig;
 use link::{Link, away, patiently};
 use log::Log;
+use objects::Objects;
 use queue::Queue;
 use record::Record;
 use resolvent_spec::{ArrayInfo, Event, Job, RegisteredOperator};
@@ -69,7 +71,7 @@ impl Nats {
         }
         let log = |what: &str| Log { link: link.clone(), name: link.name(what) };
         Ok(Self(Arc::new(Cluster {
-            arrays: Arrays { table: table.clone(), objects },
+            arrays: Arrays { table: table.clone(), objects: Objects::new(link.clone(), objects) },
             queue: Queue(log("queue")),
             events: log("events"),
             index: Default::default(),

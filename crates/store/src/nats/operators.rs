@@ -20,7 +20,12 @@ fn key(id: &str) -> Result<String> {
 }
 
 impl Cluster {
-    pub async fn put_operator(&self, operator: RegisteredOperator, blobs: Vec<Blob>, arrays: Vec<String>) -> Result<RegisteredOperator> {
+    pub async fn put_operator(
+        &self,
+        operator: RegisteredOperator,
+        blobs: Vec<Blob>,
+        arrays: Vec<String>,
+    ) -> Result<RegisteredOperator> {
         let key = key(&operator.id)?;
         let uses = Uses { user: format!("operator {}", operator.id), set: Uuid::now_v7().to_string(), arrays };
         let record = Record { operator, uses };

@@ -15,7 +15,7 @@ use base64::Engine;
 use serde::Deserialize;
 use serde_json::json;
 
-use super::link::{Link, away};
+use super::link::{Link, TIMEOUT, away};
 use super::log::Log;
 use super::record::Record;
 use super::table::token;
@@ -63,8 +63,18 @@ impl Queue {
     /// Notes the ticket's sequence in the record. A repeat within NATS's duplicate window gives the same ticket.
     pub async fn push(&self, record: &mut Record) -> Result<()> {
         let lane = format!("{}{}", record.job.priority(), token(rules::owner(&record.job)));
-        let message = PublishMessage::build().message_id(format!("{}-{}", record.job.id, record.attempt));
-        let stored = self.0.append(self.subject(&lane), message, serde_json::to_vec(record)?).await?;
+        let deadline = tokio::time::Instant::now() + TIMEOUT;
+        let stored = loop {
+            let message = PublishMessage::build().message_id(format!("{}-{}", record.job.id, record.attempt));
+            let payload = serde_json::to_vec(&*record)?;
+            let stored = self.0.append(self.subject(&lane), message, payload).await;
+            // A cluster refuses a repeat while the first is still being replicated.
+            let is_early = stored.as_ref().is_err_and(|error| error.to_string().contains("message id is in process"));
+            if !is_early || tokio::time::Instant::now() >= deadline {
+                break stored?;
+            }
+            tokio::time::sleep(Duration::from_millis(5)).await;
+        };
         record.ticket = stored.ok_or_else(|| away("the queue refused a ticket"))?;
         Ok(())
     }

@@ -6,7 +6,7 @@ use serde::de::DeserializeOwned;
 
 use super::link::Link;
 use super::log::Log;
-use crate::Result;
+use crate::{Error, Result};
 
 #[derive(Clone)]
 pub(super) struct Table {
@@ -65,7 +65,15 @@ impl Table {
     /// `false` if the key has changed since that revision.
     pub async fn delete(&self, key: &str, revision: u64) -> Result<bool> {
         let marker = PublishMessage::build().expected_last_subject_sequence(revision).header("KV-Operation", "DEL");
-        let Some(marker) = self.log.append(self.subject(key), marker, Vec::new()).await? else { return Ok(false) };
+        let marker = match self.log.append(self.subject(key), marker, Vec::new()).await {
+            // Removing the message takes no room, and does nothing if a later one has replaced it.
+            Err(Error::Full(_)) => {
+                self.log.remove(revision).await?;
+                return Ok(self.log.last(&self.subject(key)).await?.is_none());
+            }
+            marker => marker?,
+        };
+        let Some(marker) = marker else { return Ok(false) };
         // The marker has won the race that it was for, and would otherwise stay for good.
         _ = self.log.remove(marker).await;
         Ok(true)

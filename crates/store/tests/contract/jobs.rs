@@ -45,7 +45,10 @@ pub async fn jobs_are_listed_newest_first_by_state_and_label(site: Site) {
     let (even, tens) = (("even".to_owned(), None), ("tens".to_owned(), Some("4".to_owned())));
     assert_eq!(list(&|_| {}).await, [99, 98, 97]);
     assert_eq!(list(&|filter| filter.labels = vec![even.clone()]).await, [98, 96, 94]);
-    assert_eq!(list(&|filter| (filter.labels, filter.before) = (vec![even.clone(), tens.clone()], Some(ids[44]))).await, [42, 40]);
+    assert_eq!(
+        list(&|filter| (filter.labels, filter.before) = (vec![even.clone(), tens.clone()], Some(ids[44]))).await,
+        [42, 40]
+    );
     succeed(store, vec![]).await;
     store.cancel(ids[98]).await.unwrap();
     assert_eq!(list(&|filter| filter.state = Some(State::Succeeded)).await, [0]);

@@ -79,7 +79,9 @@ pub async fn a_higher_priority_starts_first(site: Site) {
 pub async fn a_key_with_a_running_job_waits_for_one_without(site: Site) {
     let (store, room, stop) = (&*site.open().await, Room::new(100), CancellationToken::new());
     let post = |owner: &'static str, priority: i64| {
-        submit(store, move |job| (job.job.submitted_by, job.job.spec) = (Some(owner.into()), json!({"priority": priority})))
+        submit(store, move |job| {
+            (job.job.submitted_by, job.job.spec) = (Some(owner.into()), json!({"priority": priority}))
+        })
     };
     for _ in 0..3 {
         post("flood", 1000).await;
