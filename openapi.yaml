@@ -45,6 +45,9 @@ paths:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/ApiError'
+      security:
+      - apiKey: []
+      - {}
   /openapi.yaml:
     get:
       tags:
@@ -89,7 +92,7 @@ paths:
       tags:
       - arrays
       summary: Upload an array
-      description: The body is a file, recognised by its content. The same values get the same id.
+      description: The body is a file, recognised by its content; ENVI and BART come as multipart, with their `.hdr`. The same values get the same id.
       operationId: upload_array
       parameters:
       - name: variable
@@ -103,6 +106,10 @@ paths:
           application/octet-stream:
             schema:
               $ref: '#/components/schemas/File'
+          multipart/form-data:
+            schema:
+              $ref: '#/components/schemas/Files'
+        required: true
       responses:
         '201':
           description: The array is stored
@@ -120,6 +127,9 @@ paths:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/ApiError'
+      security:
+      - apiKey: []
+      - {}
   /v1/arrays/{id}:
     get:
       tags:
@@ -145,6 +155,9 @@ paths:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/ApiError'
+      security:
+      - apiKey: []
+      - {}
     delete:
       tags:
       - arrays
@@ -166,6 +179,9 @@ paths:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/ApiError'
+      security:
+      - apiKey: []
+      - {}
   /v1/arrays/{id}/data:
     get:
       tags:
@@ -190,6 +206,12 @@ paths:
           - json
           - csv
           - png
+          - tiff
+          - mat
+          - fits
+          - nii
+          - cfl
+          - hdr
       responses:
         '200':
           description: The array as a file
@@ -203,12 +225,19 @@ paths:
             application/json: {}
             text/csv: {}
             image/png: {}
+            image/tiff: {}
+            application/x-matlab-data: {}
+            application/fits: {}
+            text/plain: {}
         default:
           description: A refusal, with its cause and its mend
           content:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/ApiError'
+      security:
+      - apiKey: []
+      - {}
   /v1/jobs:
     get:
       tags:
@@ -256,6 +285,9 @@ paths:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/ApiError'
+      security:
+      - apiKey: []
+      - {}
     post:
       tags:
       - jobs
@@ -287,6 +319,7 @@ paths:
           multipart/form-data:
             schema:
               $ref: '#/components/schemas/Multipart'
+        required: true
       responses:
         '200':
           description: The job ended within the wait
@@ -314,6 +347,9 @@ paths:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/ApiError'
+      security:
+      - apiKey: []
+      - {}
   /v1/jobs/{id}:
     get:
       tags:
@@ -348,6 +384,9 @@ paths:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/ApiError'
+      security:
+      - apiKey: []
+      - {}
     delete:
       tags:
       - jobs
@@ -370,6 +409,9 @@ paths:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/ApiError'
+      security:
+      - apiKey: []
+      - {}
   /v1/jobs/{id}/cancel:
     post:
       tags:
@@ -403,12 +445,15 @@ paths:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/ApiError'
+      security:
+      - apiKey: []
+      - {}
   /v1/jobs/{id}/events:
     get:
       tags:
       - jobs
       summary: Follow a job
-      description: 'The history, then events as they happen: `state`, `progress` (a `Progress`), and last `done` (the `Job`).'
+      description: 'The history, then events as they happen: `state`, `search` (a `Trial`), `progress` (a `Progress`), and last `done` (the `Job`).'
       operationId: follow_job
       parameters:
       - name: id
@@ -419,21 +464,19 @@ paths:
           format: uuid
       - name: Last-Event-ID
         in: header
-        description: Resumes after this event
+        description: Resumes after the event of this `id`; empty, from the start
         required: false
         schema:
           type:
-          - integer
+          - string
           - 'null'
-          format: int64
-          minimum: 0
       responses:
         '200':
           description: The stream, which closes after `done`
           content:
             text/event-stream:
               schema:
-                type: string
+                $ref: '#/components/schemas/ServerEvent'
         '204':
           description: '`Last-Event-ID` is that of `done`, so there is nothing more'
         default:
@@ -442,6 +485,9 @@ paths:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/ApiError'
+      security:
+      - apiKey: []
+      - {}
   /v1/jobs/{id}/outputs/{name}:
     get:
       tags:
@@ -472,6 +518,12 @@ paths:
           - json
           - csv
           - png
+          - tiff
+          - mat
+          - fits
+          - nii
+          - cfl
+          - hdr
       responses:
         '200':
           description: The array as a file
@@ -485,12 +537,19 @@ paths:
             application/json: {}
             text/csv: {}
             image/png: {}
+            image/tiff: {}
+            application/x-matlab-data: {}
+            application/fits: {}
+            text/plain: {}
         default:
           description: A refusal, with its cause and its mend
           content:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/ApiError'
+      security:
+      - apiKey: []
+      - {}
   /v1/operators:
     get:
       tags:
@@ -510,6 +569,9 @@ paths:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/ApiError'
+      security:
+      - apiKey: []
+      - {}
     post:
       tags:
       - operators
@@ -524,6 +586,7 @@ paths:
           multipart/form-data:
             schema:
               $ref: '#/components/schemas/Multipart'
+        required: true
       responses:
         '201':
           description: The operator is stored
@@ -541,6 +604,9 @@ paths:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/ApiError'
+      security:
+      - apiKey: []
+      - {}
   /v1/operators/{id}:
     get:
       tags:
@@ -566,6 +632,9 @@ paths:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/ApiError'
+      security:
+      - apiKey: []
+      - {}
     delete:
       tags:
       - operators
@@ -587,6 +656,9 @@ paths:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/ApiError'
+      security:
+      - apiKey: []
+      - {}
   /v1/plans:
     post:
       tags:
@@ -602,6 +674,7 @@ paths:
           multipart/form-data:
             schema:
               $ref: '#/components/schemas/Multipart'
+        required: true
       responses:
         '200':
           description: The plan
@@ -615,6 +688,9 @@ paths:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/ApiError'
+      security:
+      - apiKey: []
+      - {}
 components:
   schemas:
     ApiError:
@@ -655,6 +731,7 @@ components:
       - $ref: '#/components/schemas/PackedArray'
       - $ref: '#/components/schemas/Stored'
       - $ref: '#/components/schemas/PartArray'
+      - $ref: '#/components/schemas/UnknownKernel'
       description: Any number of dimensions, in C order.
     ArrayInfo:
       type: object
@@ -981,6 +1058,15 @@ components:
     File:
       type: string
       format: binary
+    Files:
+      type: object
+      properties:
+        data:
+          type: string
+          format: binary
+        header:
+          type: string
+          format: binary
     Formulation:
       anyOf:
       - type: object
@@ -1025,7 +1111,7 @@ components:
                 enum:
                 - auto
             - type: 'null'
-            description: 'In place of `epsilon`: the noise''s standard deviation, or `"auto"` for Poisson data.'
+            description: 'In place of `epsilon`: the noise''s standard deviation, or `"auto"` for Gaussian or Poisson data.'
         additionalProperties: false
       - type: string
         enum:
@@ -1092,6 +1178,11 @@ components:
           oneOf:
           - $ref: '#/components/schemas/ApiError'
           - type: 'null'
+        submitted_by:
+          type:
+          - string
+          - 'null'
+          description: The name of the API key that posted it.
     JobList:
       type: object
       required:
@@ -1152,7 +1243,7 @@ components:
           items:
             type: number
             format: double
-          description: The regularisers' weights.
+          description: The regularisers' weights, whether given or chosen.
         epsilon:
           type:
           - number
@@ -1178,6 +1269,29 @@ components:
           items:
             $ref: '#/components/schemas/PathPoint'
           description: In the order of the output `path`.
+    KernelEstimate:
+      type: object
+      description: How a kernel is estimated from the blurred image.
+      required:
+      - shape
+      properties:
+        shape:
+          type: array
+          items:
+            type: integer
+            minimum: 0
+          description: Two sizes, a little larger than the blur.
+        sparsity:
+          anyOf:
+          - type: number
+          - type: 'null'
+          description: Taps below this share of the peak are dropped, unless they fringe a stronger one; by default 0.05.
+        saturation:
+          anyOf:
+          - type: number
+          - type: 'null'
+          description: Entries of the data at or above this level are left out.
+      additionalProperties: false
     Multipart:
       type: object
       required:
@@ -1585,6 +1699,32 @@ components:
           type: array
           items:
             $ref: '#/components/schemas/Warning'
+    Preview:
+      type: object
+      description: 'A small picture of the estimate: the middle slice of a stack, and the modulus of complex values.'
+      required:
+      - shape
+      - low
+      - high
+      - base64
+      properties:
+        shape:
+          type: array
+          items:
+            type: integer
+            minimum: 0
+          description: '`[samples]`, `[rows, columns]` or `[rows, columns, 3]`.'
+        low:
+          type: number
+          format: double
+          description: The value that a byte of 0 stands for.
+        high:
+          type: number
+          format: double
+          description: The value that a byte of 255 stands for.
+        base64:
+          type: string
+          description: One byte for each sample, in C order.
     Progress:
       type: object
       description: The data of a `progress` event.
@@ -1637,6 +1777,11 @@ components:
         quality:
           oneOf:
           - $ref: '#/components/schemas/Quality'
+          - type: 'null'
+        preview:
+          oneOf:
+          - $ref: '#/components/schemas/Preview'
+            description: In some events, if the spec has `solver.preview`.
           - type: 'null'
     Quality:
       type: object
@@ -1957,6 +2102,55 @@ components:
       - type: string
         enum:
         - spectral
+      - type: object
+        title: denoiser
+        description: Plug-and-play; not convex, and `objective` is then the fidelity alone.
+        required:
+        - type
+        properties:
+          type:
+            type: string
+            enum:
+            - denoiser
+          weight:
+            anyOf:
+            - anyOf:
+              - type: number
+              - type: string
+                enum:
+                - auto
+            - type: 'null'
+          denoiser:
+            anyOf:
+            - type: string
+              enum:
+              - gmm
+              - collaborative
+              - dictionary
+            - type: 'null'
+          prior:
+            anyOf:
+            - anyOf:
+              - $ref: '#/components/schemas/Array'
+              - type: string
+                enum:
+                - auto
+            - type: 'null'
+            description: From `resolvent prior train`, or `"auto"` to learn it from the data. By default `gmm` has a bundled generic one, and `dictionary` learns.
+          adapt:
+            anyOf:
+            - type: boolean
+            - type: 'null'
+            description: Whether the prior is refined on the image being restored; by default true.
+          guide:
+            anyOf:
+            - $ref: '#/components/schemas/Array'
+            - type: 'null'
+            description: A sharp image of the same scene, of the solution's spatial shape, whose structure every channel follows.
+        additionalProperties: false
+      - type: string
+        enum:
+        - denoiser
       description: What is known of the signal. A larger `weight` regularises more.
     Seconds:
       type: object
@@ -1974,6 +2168,22 @@ components:
         solve:
           type: number
           format: double
+    ServerEvent:
+      type: object
+      required:
+      - id
+      - event
+      - data
+      properties:
+        id:
+          type: string
+          description: A rising whole number.
+        event:
+          type: string
+          description: Its name.
+        data:
+          type: string
+          description: JSON.
     Solver:
       type: object
       description: How to solve; the defaults need no tuning.
@@ -2077,6 +2287,11 @@ components:
             minimum: 0
           - type: 'null'
           description: A `progress` event at every so many iterations; thinning resumes after 20,000 events.
+        preview:
+          anyOf:
+          - type: boolean
+          - type: 'null'
+          description: Whether some `progress` events carry a small picture of the estimate; false by default.
       additionalProperties: false
     SparseArray:
       type: object
@@ -2222,6 +2437,11 @@ components:
               type: string
           - type: 'null'
           description: For your own book-keeping.
+        priority:
+          anyOf:
+          - type: integer
+          - type: 'null'
+          description: From -1000 to 1000, by default 0. Among one API key's jobs, the higher starts first.
       additionalProperties: false
     State:
       type: string
@@ -2318,6 +2538,47 @@ components:
         enum:
         - wavelet
       description: A linear map from the signal to coefficients.
+    Trial:
+      type: object
+      description: 'The data of a `search` event: one trial in the choice of a weight or of the noise.'
+      required:
+      - weights
+      - criterion
+      - iterations
+      - seconds
+      properties:
+        weights:
+          type: array
+          items:
+            type: number
+            format: double
+          description: Of all the regularisers.
+        criterion:
+          type: string
+          description: '`gcv`, `poisson_risk` or `held_out`.'
+        score:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: Lower is better; `null` for a fit that leaves nothing to judge it on.
+        iterations:
+          type: integer
+          format: int64
+          description: That the trial took.
+          minimum: 0
+        seconds:
+          type: number
+          format: double
+    UnknownKernel:
+      type: object
+      description: 'In place of a convolution''s kernel, and nowhere else: the job estimates it, and adds the output `kernel`.'
+      required:
+      - estimate
+      properties:
+        estimate:
+          $ref: '#/components/schemas/KernelEstimate'
+      additionalProperties: false
     Warning:
       type: object
       required:
@@ -2328,3 +2589,8 @@ components:
           type: string
         message:
           type: string
+  securitySchemes:
+    apiKey:
+      type: http
+      scheme: bearer
+      description: Needed if the server has API keys

@@ -24,6 +24,8 @@ PAPERS = (bcqp.PAPER, c_salsa.PAPER, admm_for_imaging.PAPER, yall1.PAPER, tutori
 EXPERIMENTS = {experiment.name: experiment for paper in PAPERS for experiment in paper.experiments}
 HERE = Path(__file__).resolve().parent
 RESULTS = HERE / "results"
+# From here on, the page is written by priors.py.
+PRIORS_HEADING = "## Learned priors"
 
 INTRODUCTION = """\
 # The papers' experiments
@@ -94,7 +96,10 @@ def write_page(records: dict[str, Json], docs: Path) -> None:
             else:
                 parts.append("Not run.")
     docs.mkdir(parents=True, exist_ok=True)
-    (docs / "papers.md").write_text("\n\n".join(part.strip() for part in parts) + "\n", encoding="utf-8")
+    path = docs / "papers.md"
+    if path.exists() and PRIORS_HEADING in (earlier := path.read_text(encoding="utf-8")):
+        parts.append(earlier[earlier.index(PRIORS_HEADING) :])
+    path.write_text("\n\n".join(part.strip() for part in parts) + "\n", encoding="utf-8")
 
 
 def main() -> int:

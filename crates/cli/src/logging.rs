@@ -28,7 +28,8 @@ enum Format {
 impl Logging {
     /// Dropping the guard writes the last lines.
     pub fn start(&self) -> anyhow::Result<WorkerGuard> {
-        let (writer, guard) = NonBlockingBuilder::default().buffered_lines_limit(MOST_WAITING).finish(std::io::stderr());
+        let (writer, guard) =
+            NonBlockingBuilder::default().buffered_lines_limit(MOST_WAITING).finish(std::io::stderr());
         // Its trace of the protocol would hold NATS's credentials.
         let filter = EnvFilter::try_new(&self.log)?.add_directive("async_nats=warn".parse()?);
         let (logs, is_terminal) =

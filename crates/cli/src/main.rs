@@ -7,6 +7,7 @@ mod health;
 mod jobs;
 mod load;
 mod logging;
+mod prior;
 mod progress;
 mod run;
 mod serve;
@@ -39,6 +40,9 @@ enum Command {
     Jobs(jobs::Arguments),
     /// Put a server under load, check its answers, and print throughput and latencies.
     Load(load::Arguments),
+    /// Train a denoiser's prior.
+    #[command(subcommand)]
+    Prior(prior::Action),
     /// Exit with 0 if a server is ready for jobs.
     Health(health::Arguments),
     /// Print a shell's completion script.
@@ -52,7 +56,29 @@ fn completions(shell: clap_complete::Shell) -> anyhow::Result<()> {
     Ok(std::io::stdout().write_all(&script)?)
 }
 
+/// `ulimit -v` and `-d` count address space, which this allocator and the C library's reserve far ahead of need and do
+/// not give back. Both read their settings before `main`, so the process starts again with others.
+#[cfg(target_os = "linux")]
+fn restart_if_capped() {
+    use std::os::unix::process::CommandExt;
+    const NO_ARENAS: &str = "MIMALLOC_DISALLOW_ARENA_ALLOC";
+    let limits = std::fs::read_to_string("/proc/self/limits").unwrap_or_default();
+    let is_capped = limits
+        .lines()
+        .filter_map(|line| line.strip_prefix("Max address space").or(line.strip_prefix("Max data size")))
+        .any(|limit| !limit.trim_start().starts_with("unlimited"));
+    if is_capped
+        && std::env::var_os(NO_ARENAS).is_none()
+        && let Ok(program) = std::env::current_exe()
+    {
+        let mut again = std::process::Command::new(program);
+        _ = again.args(std::env::args_os().skip(1)).env(NO_ARENAS, "1").env("MALLOC_ARENA_MAX", "1").exec();
+    }
+}
+
 fn main() -> ExitCode {
+    #[cfg(target_os = "linux")]
+    restart_if_capped();
     let command = Command::parse();
     let outcome = tokio::runtime::Runtime::new().map_err(anyhow::Error::from).and_then(|runtime| {
         let outcome = runtime.block_on(async {
@@ -63,6 +89,7 @@ fn main() -> ExitCode {
                 Command::Demo(arguments) => demo::demo(arguments).await,
                 Command::Jobs(arguments) => jobs::jobs(arguments).await,
                 Command::Load(arguments) => load::load(arguments).await,
+                Command::Prior(action) => prior::prior(action),
                 Command::Health(arguments) => health::health(arguments).await,
                 Command::Completions { shell } => completions(shell),
             }

@@ -161,14 +161,18 @@ impl Access {
         let lines: Vec<_> = lines.filter(|(_, line)| !line.is_empty() && !line.starts_with('#')).collect();
         ensure!(!lines.is_empty(), "{} holds no key; write a NAME=SECRET on each line", path.display());
         lines.into_iter().try_for_each(|(index, key)| {
-            add_key(config, key).with_context(|| format!("the key on line {} of {} cannot be used", index + 1, path.display()))
+            add_key(config, key)
+                .with_context(|| format!("the key on line {} of {} cannot be used", index + 1, path.display()))
         })
     }
 }
 
 fn add_key(config: &mut Config, text: &str) -> anyhow::Result<()> {
     let key: ApiKey = text.parse().map_err(|cause: String| anyhow!(cause))?;
-    ensure!(!config.api_keys.iter().any(|other| other.has_same_secret(&key)), "an earlier key has its secret; give each its own");
+    ensure!(
+        !config.api_keys.iter().any(|other| other.has_same_secret(&key)),
+        "an earlier key has its secret; give each its own"
+    );
     config.api_keys.push(key);
     Ok(())
 }

@@ -14,7 +14,8 @@ use crate::{Client, Error, PATIENCE, RETRY_PAUSE, Result, send};
 impl Client {
     /// The events with ids above `after`, until `done` or until the connection breaks; `None` if `after` is `done`.
     pub async fn events(&self, id: Uuid, after: u64) -> Result<Option<BoxStream<'static, Result<(u64, Event)>>>> {
-        let reply = send(self.request(Method::GET, &format!("jobs/{id}/events")).header("last-event-id", after)).await?;
+        let reply =
+            send(self.request(Method::GET, &format!("jobs/{id}/events")).header("last-event-id", after)).await?;
         if reply.status() == reqwest::StatusCode::NO_CONTENT {
             return Ok(None);
         }

@@ -41,7 +41,9 @@ impl Error {
             Self::Refused(refusal) => matches!(refusal.status, 429 | 503),
             Self::Unreachable(error) => !error.is_builder(),
             // A proxy whose server is away.
-            Self::Unexpected(reply) => ["HTTP 502", "HTTP 503", "HTTP 504"].iter().any(|status| reply.starts_with(status)),
+            Self::Unexpected(reply) => {
+                ["HTTP 502", "HTTP 503", "HTTP 504"].iter().any(|status| reply.starts_with(status))
+            }
             _ => false,
         }
     }
@@ -98,7 +100,12 @@ impl Client {
         if is_on_loopback {
             builder = builder.no_proxy();
         }
-        Ok(Self { http: builder.build()?, base: base.trim_end_matches('/').to_owned(), is_on_loopback, authorisation: None })
+        Ok(Self {
+            http: builder.build()?,
+            base: base.trim_end_matches('/').to_owned(),
+            is_on_loopback,
+            authorisation: None,
+        })
     }
 
     /// Sends an API key's secret with every request.

@@ -38,7 +38,9 @@ impl FromStr for ApiKey {
         let (name, secret) = (name.trim(), secret.trim());
         let is_plain = |letter: char| letter.is_ascii_alphanumeric() || "-_.@".contains(letter);
         if !(1..=LONGEST_NAME).contains(&name.len()) || !name.chars().all(is_plain) {
-            return Err(format!("its name must be 1 to {LONGEST_NAME} letters, digits or `-_.@`; write it as NAME=SECRET"));
+            return Err(format!(
+                "its name must be 1 to {LONGEST_NAME} letters, digits or `-_.@`; write it as NAME=SECRET"
+            ));
         }
         if secret.len() < SHORTEST_SECRET || !secret.bytes().all(|letter| letter.is_ascii_graphic()) {
             return Err(format!(

@@ -27,7 +27,8 @@ const LINGER: Duration = Duration::from_secs(10);
 /// Returns once the service is closing and every reply has gone out.
 pub(crate) async fn serve(listener: TcpListener, router: Router, service: Arc<Service>) {
     // An upload holds files as well as its socket.
-    let of_files = machine::most_open_files().map_or(usize::MAX, |files| (files as usize).saturating_sub(OTHER_FILES) / 3);
+    let of_files =
+        machine::most_open_files().map_or(usize::MAX, |files| (files as usize).saturating_sub(OTHER_FILES) / 3);
     let (most, open) = (service.config.max_connections.min(of_files.max(16)), TaskTracker::new());
     let refusing = TaskTracker::new();
     while let Some(accepted) = service.closing.run_until_cancelled(listener.accept()).await {

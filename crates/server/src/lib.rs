@@ -68,10 +68,12 @@ async fn listen(address: &str) -> Result<(TcpListener, SocketAddr), StartError> 
         let listener = socket.listen(BACKLOG)?;
         listener.local_addr().map(|address| (listener, address))
     };
-    let bound = tokio::net::lookup_host(address).await.and_then(|found| {
-        found.fold(Err(io::Error::other("the name has no address")), |bound, address| bound.or_else(|_| bind(address)))
-    });
-    bound.map_err(|error| StartError::Listen(address.into(), error))
+    let refused = |error| StartError::Listen(address.into(), error);
+    let mut bound = Err(io::Error::other("the name has no address"));
+    for address in tokio::net::lookup_host(address).await.map_err(refused)? {
+        bound = bound.or_else(|_| bind(address));
+    }
+    bound.map_err(refused)
 }
 
 async fn open(config: Config) -> Result<Arc<Service>, StartError> {

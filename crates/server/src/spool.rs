@@ -40,7 +40,8 @@ impl Spool {
         let file = match &mut self.file {
             Some(file) => file,
             None => {
-                let (file, path) = NamedTempFile::new_in(service.store.spool_folder()).map_err(disk_failure)?.into_parts();
+                let (file, path) =
+                    NamedTempFile::new_in(service.store.spool_folder()).map_err(disk_failure)?.into_parts();
                 self.path = Some(path);
                 let file = self.file.insert(file.into());
                 file.write_all(&std::mem::take(&mut self.buffered)).await.map_err(disk_failure)?;

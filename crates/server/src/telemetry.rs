@@ -56,7 +56,9 @@ fn describe() {
     describe_histogram!("resolvent_queue_seconds", Unit::Seconds, "Time from posting to starting");
     describe_histogram!("resolvent_solve_seconds", Unit::Seconds, "Time spent solving");
     // A series that starts at zero shows its first rise.
-    ["resolvent_cache_hits_total", "resolvent_cache_misses_total"].into_iter().for_each(|name| counter!(name).absolute(0));
+    ["resolvent_cache_hits_total", "resolvent_cache_misses_total"]
+        .into_iter()
+        .for_each(|name| counter!(name).absolute(0));
     ["resolvent_queue_seconds", "resolvent_solve_seconds"].into_iter().for_each(|name| _ = histogram!(name));
 }
 
@@ -65,13 +67,16 @@ impl Telemetry {
         let recorder = PrometheusBuilder::new().set_buckets(&SECONDS).unwrap_or_default().build_recorder();
         let [running, connections, event_streams] = with_local_recorder(&recorder, || {
             describe();
-            ["resolvent_jobs_running", "resolvent_connections", "resolvent_event_streams"].map(|name| Crowd(gauge!(name)))
+            ["resolvent_jobs_running", "resolvent_connections", "resolvent_event_streams"]
+                .map(|name| Crowd(gauge!(name)))
         });
         Self { recorder, running, connections, event_streams }
     }
 
     pub fn record_request(&self, status: u16) {
-        with_local_recorder(&self.recorder, || counter!("resolvent_requests_total", "status" => status.to_string()).increment(1));
+        with_local_recorder(&self.recorder, || {
+            counter!("resolvent_requests_total", "status" => status.to_string()).increment(1)
+        });
     }
 
     pub fn record_expired(&self) {

@@ -18,6 +18,7 @@
 mod algorithm;
 mod array;
 mod automatic;
+mod blind;
 mod cache;
 mod error;
 mod espirit;

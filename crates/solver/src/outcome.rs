@@ -144,7 +144,7 @@ pub struct Outcome {
     pub cache: CacheUse,
     pub precompute_time: Duration,
     pub solve_time: Duration,
-    /// `solution` first, then any of `extended`, `coefficients`, `sensitivities`, `debiased` and `path`.
+    /// `solution` first, then any of `extended`, `coefficients`, `sensitivities`, `debiased`, `path` and `kernel`.
     pub outputs: Vec<(&'static str, Array)>,
     /// In the order of the output `path`.
     pub path: Vec<PathPoint>,

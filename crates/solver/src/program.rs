@@ -6,7 +6,7 @@ use resolvent_numerics::Real;
 
 use crate::Warning;
 use crate::array::Values;
-use crate::function::{Cost, Kind, Limits};
+use crate::function::{Cost, Kind, Limits, Plug};
 use crate::gram::Gram;
 use crate::layout::Layout;
 use crate::operator::{CoilMaps, Stage};
@@ -112,6 +112,14 @@ impl Program {
     /// The limits on the signal.
     pub fn signal_limits(&self) -> Option<Limits> {
         self.limits.map(|limits| if self.logarithmic { limits.logarithm() } else { limits })
+    }
+
+    /// The denoiser, with the index of its term.
+    pub fn plug(&self) -> Option<(usize, &Plug)> {
+        self.terms.iter().enumerate().find_map(|(index, term)| match &term.cost.kind {
+            Kind::Denoiser(plug) => Some((index, plug)),
+            _ => None,
+        })
     }
 
     pub fn is_padded(&self) -> bool {

@@ -201,6 +201,23 @@ pub struct Progress {
     pub penalty: Option<f64>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub quality: Option<Quality>,
+    /// In some events, if the spec has `solver.preview`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub preview: Option<Preview>,
+}
+
+/// A small picture of the estimate: the middle slice of a stack, and the modulus of complex values.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, ToSchema)]
+#[non_exhaustive]
+pub struct Preview {
+    /// `[samples]`, `[rows, columns]` or `[rows, columns, 3]`.
+    pub shape: Vec<usize>,
+    /// The value that a byte of 0 stands for.
+    pub low: f64,
+    /// The value that a byte of 255 stands for.
+    pub high: f64,
+    /// One byte for each sample, in C order.
+    pub base64: String,
 }
 
 /// The data of a `search` event: one trial in the choice of a weight or of the noise.

@@ -61,7 +61,10 @@ impl Driver {
             Ok(Ok(job)) => job,
             Ok(Err(Error::Refused(refusal))) if refusal.is(Code::QueueFull) => return self.report().refused += 1,
             unaccepted => {
-                let cause = unaccepted.ok().and_then(Result::err).map_or("no node took it in time".into(), |error| error.to_string());
+                let cause = unaccepted
+                    .ok()
+                    .and_then(Result::err)
+                    .map_or("no node took it in time".into(), |error| error.to_string());
                 let mut report = self.report();
                 report.unaccepted += 1;
                 return report.note(format!("a job was not accepted: {cause}"));
@@ -73,7 +76,8 @@ impl Driver {
         let mut report = self.report();
         let fault = match checked {
             Ok(Ok(())) => return report.right += 1,
-            Ok(Err(fault)) if !matches!(fault.downcast_ref(), Some(Error::Refused(refusal)) if refusal.is(Code::NotFound)) => {
+            Ok(Err(fault)) if !matches!(fault.downcast_ref(), Some(Error::Refused(refusal)) if refusal.is(Code::NotFound)) =>
+            {
                 report.wrong += 1;
                 return report.note(format!("job {id} is wrong: {fault:#}"));
             }
@@ -142,7 +146,8 @@ impl Driver {
 
     /// The server must list each job that was seen to end, with that same ending, and no job that was not started.
     pub async fn audit(&self) -> anyhow::Result<()> {
-        let (mut query, mut unlisted, mut listed) = (JobQuery::default(), std::mem::take(&mut self.report().endings), 0);
+        let (mut query, mut unlisted, mut listed) =
+            (JobQuery::default(), std::mem::take(&mut self.report().endings), 0);
         (query.labels, query.limit) = (vec![format!("load={}", self.run)], Some(1000));
         loop {
             let page = self.ask(|node| node.jobs(&query)).await?;
@@ -155,7 +160,10 @@ impl Driver {
             }
         }
         if let Some(id) = unlisted.keys().next() {
-            bail!("{} jobs are no longer listed, {id} among them; if retention took them, use --delete", unlisted.len());
+            bail!(
+                "{} jobs are no longer listed, {id} among them; if retention took them, use --delete",
+                unlisted.len()
+            );
         }
         let report = self.report();
         let posted = report.started - report.refused - report.skipped;

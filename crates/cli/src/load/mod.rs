@@ -76,19 +76,28 @@ pub struct Arguments {
 }
 
 fn rate(text: &str) -> Result<f64, String> {
-    text.parse().ok().filter(|rate| (1e-3..=1e6).contains(rate)).ok_or_else(|| "give 0.001 to 1000000 jobs a second".into())
+    text.parse()
+        .ok()
+        .filter(|rate| (1e-3..=1e6).contains(rate))
+        .ok_or_else(|| "give 0.001 to 1000000 jobs a second".into())
 }
 
 fn share(text: &str) -> Result<(Kind, u32), String> {
     let (kind, share) = text.split_once('=').unwrap_or((text, "1"));
     let share = share.parse().ok().filter(|share| (1..=1_000_000).contains(share));
-    Kind::from_str(kind, true).ok().zip(share).ok_or_else(|| "give lasso, deblur or long, as in lasso=9,deblur=1".into())
+    Kind::from_str(kind, true)
+        .ok()
+        .zip(share)
+        .ok_or_else(|| "give lasso, deblur or long, as in lasso=9,deblur=1".into())
 }
 
 pub async fn load(arguments: Arguments) -> anyhow::Result<()> {
     let nodes = arguments.server.iter().map(|address| {
         let node = arguments.key.client(address)?;
-        ensure!(node.is_on_loopback() || arguments.allow_remote, "{address} is not on loopback; if it is yours, add --allow-remote");
+        ensure!(
+            node.is_on_loopback() || arguments.allow_remote,
+            "{address} is not on loopback; if it is yours, add --allow-remote"
+        );
         Ok(node)
     });
     let (nodes, run) = (nodes.collect::<anyhow::Result<_>>()?, Uuid::now_v7().simple().to_string());
@@ -101,7 +110,8 @@ pub async fn load(arguments: Arguments) -> anyhow::Result<()> {
         () = driver.poll(), if driver.arguments.poll => {}
     }
     let seconds = began.elapsed().as_secs_f64();
-    let audited = timeout(driver.arguments.timeout, driver.audit()).await.context("the jobs could not be listed in time");
+    let audited =
+        timeout(driver.arguments.timeout, driver.audit()).await.context("the jobs could not be listed in time");
     let mut report = driver.report();
     audited.flatten().unwrap_or_else(|fault| report.note(format!("{fault:#}")));
     (report.run, report.seconds, report.jobs_per_second) = (driver.run.clone(), seconds, report.right as f64 / seconds);
@@ -125,7 +135,8 @@ async fn problems(driver: &Driver) -> anyhow::Result<impl FnMut() -> Problem> {
     let matrix = uploaded.context("give a --server")??;
     Ok(move || {
         let mut left = random.u64(..mix.iter().map(|(_, share)| u64::from(*share)).sum::<u64>());
-        let drawn = mix.iter().find(|(_, share)| left.checked_sub((*share).into()).inspect(|rest| left = *rest).is_none());
+        let drawn =
+            mix.iter().find(|(_, share)| left.checked_sub((*share).into()).inspect(|rest| left = *rest).is_none());
         match drawn.map_or(Kind::Lasso, |(kind, _)| *kind) {
             Kind::Lasso => lasso.problem(&matrix.id, &mut random),
             kind => problems::deblurring(&mut random, (kind == Kind::Long).then_some(*long_time)),

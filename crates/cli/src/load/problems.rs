@@ -85,8 +85,10 @@ pub fn deblurring(random: &mut fastrand::Rng, run_for: Option<Duration>) -> Prob
     let is_in_half = |column: usize, start: usize| (column + 2 * SIDE - shift - start) % SIDE < SIDE / 2;
     let stripe = |column: usize| if is_in_half(column, SIDE / 4) { height } else { 0.0 };
     let wave = |column: usize| if is_in_half(column, 0) { 1.0 } else { -1.0 };
-    let blurred = |column: usize| BLUR.iter().enumerate().map(|(tap, gain)| gain * stripe(column + SIDE + tap - 2)).sum::<f64>();
-    let row: Vec<f64> = (0..SIDE).map(|column| blurred(column) + WEIGHT * (wave(column + SIDE - 1) - wave(column))).collect();
+    let blurred =
+        |column: usize| BLUR.iter().enumerate().map(|(tap, gain)| gain * stripe(column + SIDE + tap - 2)).sum::<f64>();
+    let row: Vec<f64> =
+        (0..SIDE).map(|column| blurred(column) + WEIGHT * (wave(column + SIDE - 1) - wave(column))).collect();
     let solver = match run_for {
         Some(time) => json!({"tolerance": 0, "time_limit": time.as_secs_f64(), "max_iterations": 100_000_000}),
         None => json!({"tolerance": TOLERANCE}),

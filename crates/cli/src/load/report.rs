@@ -95,10 +95,18 @@ impl fmt::Display for Report {
         let Self { started, right, wrong, lost, refused, unaccepted, skipped, retries, .. } = self;
         writeln!(out, "jobs        {started} started: {right} right, {wrong} wrong, {lost} lost")?;
         writeln!(out, "not run     {refused} refused by a full queue, {unaccepted} unaccepted, {skipped} skipped")?;
-        writeln!(out, "throughput  {:.1} jobs/s over {:.2} s, with {retries} retries", self.jobs_per_second, self.seconds)?;
+        writeln!(
+            out,
+            "throughput  {:.1} jobs/s over {:.2} s, with {retries} retries",
+            self.jobs_per_second, self.seconds
+        )?;
         for (name, latencies) in [("job, ms", &self.latency_ms), ("status, ms", &self.status_latency_ms)] {
             if let Some(percentiles) = latencies.percentiles() {
-                writeln!(out, "{name:11} {}", percentiles.map(|(name, value)| format!("{name} {value:.2}")).join("  "))?;
+                writeln!(
+                    out,
+                    "{name:11} {}",
+                    percentiles.map(|(name, value)| format!("{name} {value:.2}")).join("  ")
+                )?;
             }
         }
         if self.most_open_streams > 0 {

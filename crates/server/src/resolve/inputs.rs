@@ -44,6 +44,10 @@ impl<'a> Inputs<'a> {
             originals: Vec::new(),
         };
         for (pointer, source) in spec.arrays() {
+            if matches!(source, ArraySource::Estimate(_)) && pointer.ends_with("/kernel") {
+                inputs.originals.push(source.clone());
+                continue;
+            }
             let operand = inputs.operand(source).map_err(|error| error.within(&pointer))?;
             inputs.originals.push(std::mem::replace(source, ArraySource::stored(&operand.info.id)));
             inputs.operands.insert(operand.info.id.clone(), operand);
@@ -126,6 +130,10 @@ impl<'a> Inputs<'a> {
                 };
                 self.used.extend(files::companion(&self.parts, index).into_iter().chain([index]));
                 self.service.decode(named.variable.clone(), |options| files::read(&self.parts, index, options))
+            }
+            ArraySource::Estimate(_) => {
+                let detail = "only a convolution's `kernel` can be estimated; give an array here";
+                Err(ApiError::invalid("/estimate", detail).into())
             }
             ArraySource::File(_) => {
                 let detail = "the server never reads a path; upload the file to /v1/arrays and give its `id`, or use `resolvent run`";

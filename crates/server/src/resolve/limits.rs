@@ -16,7 +16,8 @@ pub(crate) fn parse(service: &Service, text: &[u8]) -> Result<Json> {
     let (json, most) = (Json::parse(text)?, service.config.max_nesting);
     match json.depth() {
         depth if depth > most => {
-            let detail = format!("the JSON nests {depth} deep, over the limit of {most}; flatten it, or raise --max-nesting");
+            let detail =
+                format!("the JSON nests {depth} deep, over the limit of {most}; flatten it, or raise --max-nesting");
             Err(Failure::new(Code::TooLarge, detail))
         }
         _ => Ok(json),
@@ -36,7 +37,8 @@ pub(super) fn check(spec: &Spec, config: &Config) -> Result<Option<Warning>> {
     }
     let most = config.max_run_time.as_secs_f64();
     Ok(spec.solver.time_limit.filter(|&asked| asked > most).map(|asked| {
-        let message = format!("`time_limit` is {asked} s, but this server stops a solve at {most} s; raise --max-run-time");
+        let message =
+            format!("`time_limit` is {asked} s, but this server stops a solve at {most} s; raise --max-run-time");
         Warning::new("time_limit_lowered", message)
     }))
 }

@@ -3,6 +3,7 @@
 //! Inside, pointers use the standard spellings and treat every one-or-many as a list; errors are pointed back into the
 //! posted document on the way out.
 
+mod denoisers;
 mod inputs;
 mod limits;
 mod operators;
@@ -23,6 +24,9 @@ use crate::failure::{Failure, Result};
 use crate::files::Part;
 use crate::service::Service;
 use crate::worker::Reference;
+
+/// The default limit, since each costs a hundred of the usual kind.
+const DENOISER_ITERATIONS: usize = 1000;
 
 pub(crate) struct ResolvedJob {
     /// With defaults filled in and arrays as ids.
@@ -96,6 +100,9 @@ fn plan_job(service: &Service, mut spec: Spec, parts: Vec<Part>, origins: &mut O
     }
     let inputs = Inputs::gather(service, &mut spec, parts)?;
     let mut problem = problem::problem(&mut spec, &inputs)?;
+    if problem.regularisers.iter().any(|regulariser| matches!(regulariser.norm, solver::Norm::Denoiser(_))) {
+        spec.solver.max_iterations.get_or_insert(DENOISER_ITERATIONS.min(service.config.max_iterations as usize));
+    }
     let settings = settings::settings(&mut spec.solver, &inputs, &service.config)?;
     // The shape that an operator was registered with is a default, for the jobs whose data it suits.
     let registered = origins.shape.take().filter(|_| problem.shape.is_none()).and_then(|shape| {

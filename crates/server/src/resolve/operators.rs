@@ -1,7 +1,7 @@
 //! The spec's operators as the solver's.
 
 use resolvent_solver as solver;
-use resolvent_spec::{Boundary, Centre, Chain, FastTransform, Operator, OperatorSource, OrAuto};
+use resolvent_spec::{ArraySource, Boundary, Centre, Chain, FastTransform, Operator, OperatorSource, OrAuto};
 
 use super::inputs::Inputs;
 use super::unsupported;
@@ -57,7 +57,10 @@ fn operator(stated: &mut Operator, inputs: &Inputs) -> Result<solver::Operator> 
 }
 
 fn convolution(stated: &mut resolvent_spec::Convolution, inputs: &Inputs) -> Result<solver::Convolution> {
-    let mut convolution = solver::Convolution::new(inputs.dense(&stated.kernel, "/kernel")?);
+    let mut convolution = match &mut stated.kernel {
+        ArraySource::Estimate(unknown) => blind(&mut unknown.estimate)?,
+        given => solver::Convolution::new(inputs.dense(given, "/kernel")?),
+    };
     convolution.normalise = stated.normalise;
     convolution.boundary = match stated.boundary {
         Boundary::Unknown => solver::Boundary::Unknown,
@@ -72,7 +75,17 @@ fn convolution(stated: &mut resolvent_spec::Convolution, inputs: &Inputs) -> Res
         Some(Centre::At(indices)) => solver::Centre::At(indices.clone()),
         Some(_) => return Err(unsupported("/centre")),
     };
-    (stated.normalise, stated.centre) =
-        (Some(convolution.is_normalised()), Some(Centre::At(convolution.centre_indices())));
+    stated.normalise = Some(convolution.is_normalised());
+    // The peak of a kernel that is yet to be estimated is not known.
+    if convolution.estimate.is_none() || convolution.centre != solver::Centre::Peak {
+        stated.centre = Some(Centre::At(convolution.centre_indices()));
+    }
     Ok(convolution)
+}
+
+fn blind(stated: &mut resolvent_spec::KernelEstimate) -> Result<solver::Convolution> {
+    let mut estimate = solver::KernelEstimate::default();
+    estimate.sparsity = *stated.sparsity.get_or_insert(estimate.sparsity);
+    estimate.saturation = stated.saturation;
+    Ok(solver::Convolution::blind(&stated.shape, estimate)?)
 }

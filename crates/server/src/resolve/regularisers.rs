@@ -4,7 +4,7 @@ use resolvent_solver::{self as solver, Norm};
 use resolvent_spec::{ApiError, Code, Form, Group, GroupNorm, OrAuto, Regulariser, Transform, TvBoundary};
 
 use super::inputs::Inputs;
-use super::unsupported;
+use super::{denoisers, unsupported};
 use crate::failure::{Failure, Result};
 
 /// Also writes its default weight into the spec.
@@ -27,6 +27,7 @@ pub(super) fn regulariser(
         Regulariser::L0(_) => (Norm::L0, &None),
         Regulariser::Nuclear(_) => (Norm::Nuclear, &None),
         Regulariser::Spectral(_) => (Norm::Spectral, &None),
+        Regulariser::Denoiser(stated) => (Norm::Denoiser(denoisers::denoising(stated, inputs)?), &None),
         _ => return Err(unsupported("/type")),
     };
     let weights = inputs.optional(weights, "/weights")?;

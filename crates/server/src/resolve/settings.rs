@@ -19,14 +19,9 @@ pub(super) fn settings(stated: &mut Solver, inputs: &Inputs, config: &Config) ->
             format!("`max_iterations` is {}, over the server's limit; give {most} or fewer", settings.max_iterations);
         return Err(ApiError::invalid("/solver/max_iterations", detail).into());
     }
-    if let Some(seconds) = stated.time_limit {
-        if seconds <= 0.0 {
-            return Err(ApiError::invalid(
-                "/solver/time_limit",
-                format!("`time_limit` is {seconds}; give seconds above 0"),
-            )
-            .into());
-        }
+    if let Some(seconds) = stated.time_limit.filter(|&seconds| seconds <= 0.0) {
+        let detail = format!("`time_limit` is {seconds}; give seconds above 0");
+        return Err(ApiError::invalid("/solver/time_limit", detail).into());
     }
     let asked = stated.time_limit.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
     settings.time_limit = Some(asked.map_or(config.max_run_time, |asked| asked.min(config.max_run_time)));

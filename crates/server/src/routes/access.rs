@@ -21,7 +21,10 @@ pub(super) const PROBES: [&str; 2] = ["/healthz", "/readyz"];
 
 /// It holds nothing of any user's.
 pub(super) fn is_public(path: &str) -> bool {
-    PROBES.contains(&path) || matches!(path, "/" | "/openapi.yaml" | "/docs") || path.starts_with("/docs/")
+    PROBES.contains(&path)
+        || matches!(path, "/" | "/openapi.yaml" | "/docs")
+        || path.starts_with("/docs/")
+        || path.starts_with("/console/")
 }
 
 pub(super) async fn guard(State(service): Shared, mut request: Request, next: Next) -> Response {
@@ -43,7 +46,7 @@ fn admit(config: &Config, request: &Request) -> Result<Option<String>> {
     }
     if !PROBES.contains(&path) {
         check_host(config, headers)?;
-        // A link from another site to the viewer is harmless.
+        // A link from another site to the console or the viewer is harmless.
         if !(is_public && request.method() == Method::GET) {
             check_site(config, headers)?;
         }
@@ -90,7 +93,8 @@ fn check_host(config: &Config, headers: &HeaderMap) -> Result<()> {
     if host_of(given).is_some_and(is_ours) {
         return Ok(());
     }
-    let detail = format!("this server has no API keys and does not answer to {given:?}; add that name with --allow-host");
+    let detail =
+        format!("this server has no API keys and does not answer to {given:?}; add that name with --allow-host");
     Err(Failure::new(Code::Forbidden, detail))
 }
 
@@ -102,7 +106,9 @@ fn check_site(config: &Config, headers: &HeaderMap) -> Result<()> {
         })
     };
     let is_own_site = |site: &str| matches!(site, "same-origin" | "none");
-    if text(headers, "sec-fetch-site").is_none_or(is_own_site) && text(headers, header::ORIGIN.as_str()).is_none_or(is_own_origin) {
+    if text(headers, "sec-fetch-site").is_none_or(is_own_site)
+        && text(headers, header::ORIGIN.as_str()).is_none_or(is_own_origin)
+    {
         return Ok(());
     }
     let detail = "this server has no API keys, so it refuses requests from other sites' pages; call it from a program, or give it keys";

@@ -25,11 +25,7 @@ use crate::{files, streamed};
     )),
     responses((status = 201, description = "The array is stored", body = ArrayInfo, headers(("Location" = String)))),
 )]
-pub(super) async fn upload_array(
-    State(service): Shared,
-    uri: Uri,
-    body: FileBody,
-) -> Result<impl IntoResponse> {
+pub(super) async fn upload_array(State(service): Shared, uri: Uri, body: FileBody) -> Result<impl IntoResponse> {
     let variable = Parameters::new(&uri, &["variable"])?.get("variable").map(str::to_owned);
     let storing = service.compute(move |service| {
         if let Some(spool) = body.only()

@@ -3,6 +3,7 @@
 mod access;
 mod arrays;
 mod body;
+mod console;
 mod download;
 mod events;
 mod health;
@@ -19,7 +20,7 @@ use axum::Router;
 use axum::extract::{DefaultBodyLimit, Request};
 use axum::http::{StatusCode, header};
 use axum::middleware::{self, Next};
-use axum::response::{IntoResponse, Redirect, Response};
+use axum::response::{IntoResponse, Response};
 use axum::routing::get;
 pub use openapi::openapi_yaml;
 use resolvent_spec::Code;
@@ -65,7 +66,8 @@ pub(crate) fn router(service: Arc<Service>) -> Router {
         .layer(DefaultBodyLimit::disable());
     Router::from(documented())
         .merge(viewer)
-        .route("/", get(Redirect::temporary("docs/")))
+        .route("/", get(console::page))
+        .route("/console/{name}", get(console::file))
         .layer(layers)
         .with_state(service)
 }

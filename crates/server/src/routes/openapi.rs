@@ -6,7 +6,7 @@ use resolvent_spec::{ApiError, OperatorSpec, Progress, Schemas, Spec, Trial, Wir
 use serde_json::json;
 use utoipa::OpenApi;
 use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityRequirement, SecurityScheme};
-use utoipa::openapi::{Content, Ref, ResponseBuilder};
+use utoipa::openapi::{Content, Ref, RefOr, Required, ResponseBuilder};
 
 use crate::failure::{Failure, PROBLEM_JSON, Result};
 
@@ -35,6 +35,9 @@ pub fn openapi_yaml() -> std::result::Result<String, Box<dyn std::error::Error +
     );
     schemas.insert("Files", json!({"type": "object", "properties": {"data": file, "header": file}}));
     schemas.insert("File", file);
+    let text = |description: &str| json!({"type": "string", "description": description});
+    let fields = json!({"id": text("A rising whole number."), "event": text("Its name."), "data": text("JSON.")});
+    schemas.insert("ServerEvent", json!({"type": "object", "required": ["id", "event", "data"], "properties": fields}));
     for (name, schema) in schemas {
         api.components.get_or_insert_default().schemas.insert(name.to_owned(), serde_json::from_value(schema)?);
     }
@@ -50,6 +53,9 @@ pub fn openapi_yaml() -> std::result::Result<String, Box<dyn std::error::Error +
         for operation in [&mut item.get, &mut item.post, &mut item.delete].into_iter().flatten() {
             operation.responses.responses.insert("default".into(), refusal.clone().into());
             operation.security = (!super::access::is_public(path)).then(|| key_or_none.clone());
+            if let Some(RefOr::T(body)) = &mut operation.request_body {
+                body.required = Some(Required::True);
+            }
         }
     }
     Ok(api.to_yaml()?)

@@ -2,10 +2,10 @@
 
 use std::mem::take;
 
-use axum::{Extension, Json};
 use axum::extract::State;
 use axum::http::{HeaderMap, StatusCode, header};
 use axum::response::IntoResponse;
+use axum::{Extension, Json};
 use jiff::Timestamp;
 use resolvent_spec::{Job, PlannedJob, Wire};
 use resolvent_store::Submission;

@@ -1,6 +1,7 @@
 //! The worker pool: tokio tasks claim jobs and run them on blocking threads.
 
 mod handover;
+mod preview;
 mod quality;
 mod reporter;
 mod solve;

@@ -7,6 +7,7 @@ use resolvent_solver::{Array, Observer};
 use resolvent_spec::{Event, Progress, Trial};
 use resolvent_store::Lease;
 
+use super::preview::Previewer;
 use super::{Pool, Reference};
 
 /// Events are at least this far apart, unless the iteration count has grown by a quarter.
@@ -21,6 +22,7 @@ pub(super) struct Reporter<'a> {
     pub pool: &'a Pool,
     pub lease: &'a Lease,
     pub reference: Option<&'a Reference>,
+    pub previewer: Option<Previewer>,
     /// The iteration and the time of the last event.
     pub last: (u64, Duration),
     pub sent: u64,
@@ -51,6 +53,9 @@ impl Observer for Reporter<'_> {
         (progress.gap, progress.penalty) = (finite(reached.gap), finite(reached.penalty));
         progress.estimated_error = finite(reached.estimated_error);
         progress.quality = self.reference.map(|reference| reference.quality(&solution()));
+        if let Some(previewer) = &mut self.previewer {
+            progress.preview = previewer.if_due(reached, solution);
+        }
         self.pool.service.store.publish(self.lease, Event::Progress(Box::new(progress)));
     }
 

@@ -8,6 +8,7 @@ use resolvent_spec::{CacheUse, Job, JobResult, Json, PathPoint, State, Stop};
 use resolvent_store::{Blob, Lease};
 
 use super::Pool;
+use super::preview::Previewer;
 use super::reporter::Reporter;
 use crate::arrays::blob_of;
 use crate::failure::{Failure, Result};
@@ -18,8 +19,9 @@ pub(super) fn solve(pool: &Pool, lease: &Lease) -> Result<(Job, Vec<Blob>)> {
     let (service, spec) = (&pool.service, || Json::from_value(&lease.job.spec));
     let resolved =
         service.handover.take(lease.job.id).map_or_else(|| resolve::job(service, &spec(), Vec::new()), Ok)?;
+    let previewer = (resolved.spec.solver.preview == Some(true)).then(|| Previewer::new(resolved.channel_axis));
     let mut reporter =
-        Reporter { pool, lease, reference: resolved.reference.as_ref(), last: (0, Duration::ZERO), sent: 0 };
+        Reporter { pool, lease, reference: resolved.reference.as_ref(), previewer, last: (0, Duration::ZERO), sent: 0 };
     let outcome = resolved.prepared.solve(&service.cache, &mut reporter).map_err(|error| {
         let pointer = spec().locate(&error.path);
         Failure::from(error).at(pointer)

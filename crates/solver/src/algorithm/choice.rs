@@ -132,6 +132,7 @@ impl Algorithm {
         let is_real_lasso = are_quadratic && alone.is_some_and(|cost| is_l1(cost) && cost.space.parts == 1);
         match self {
             Self::Admm => (true, "nothing"),
+            _ if program.plug().is_some() => (false, "regularisers that have a value, which a denoiser has not"),
             Self::Ist if are_smooth && alone.is_some() => (true, ""),
             Self::Ist | Self::Fista | Self::Sparsa => (
                 are_smooth && is_convex && has_prox,

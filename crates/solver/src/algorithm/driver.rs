@@ -84,6 +84,9 @@ impl<'a, T: Real> Driver<'a, T> {
 
     /// `error` relative to an objective, or to its rounding where that objective is nearly 0.
     pub fn relative(&self, error: f64, objective: f64) -> f64 {
+        if self.last.seeks_fixed_point {
+            return error;
+        }
         let tolerance = if self.settings.tolerance > 0.0 { self.settings.tolerance } else { 1e-4 };
         let of_norms = if self.is_nearly_zero(self.last.candidate.objective) {
             ROUNDING_SHARE * self.scale.linear / tolerance
@@ -223,7 +226,7 @@ impl<'a, T: Real> Driver<'a, T> {
     /// Keeps `candidate` if it is within the bounds and lower, or nearer to them, or `regardless`.
     fn keep(&mut self, candidate: &Point<T>, regardless: bool) {
         let rank = |evaluation: Evaluation| (evaluation.violation.max(self.settings.tolerance), evaluation.objective);
-        let evaluation = self.last.candidate;
+        let (evaluation, regardless) = (self.last.candidate, regardless || self.last.seeks_fixed_point);
         match &mut self.best {
             Some((best, point)) if regardless || !best.objective.is_finite() || rank(evaluation) <= rank(*best) => {
                 *best = evaluation;

@@ -56,6 +56,8 @@ pub(crate) struct Measurement {
     pub is_proven: bool,
     /// Whether ADMM would do better from here.
     pub is_stalled: bool,
+    /// Whether nothing is minimised: `error` is then a relative distance from a fixed point, and the latest is the best.
+    pub seeks_fixed_point: bool,
 }
 
 /// What an algorithm is built from, besides its model and its start.
@@ -79,6 +81,7 @@ impl Algorithm {
         use gradient::{Descent, Fista, FrankWolfe, Gpsr, Ist, Sparsa, Twist};
         use saddle::{DualAdm, PrimalAdm, PrimalDual, Saddle};
         Ok(match self {
+            Self::Admm if context.program.plug().is_some() => Box::new(admm::PluggedAdmm::new(model, start, context)?),
             Self::Admm => Box::new(admm::Admm::new(model, start, context)?),
             Self::BcqpAdmm => Box::new(bcqp::Bcqp::new(model, start, context)?),
             Self::PrimalAdm => Box::new(Saddle::<T, PrimalAdm<T>>::new(model, start, context)),

@@ -12,9 +12,12 @@ const WIDEST_IF_RAGGED: f64 = 0.8 * STEP;
 /// On the way down from the ceiling, a rise by less than this factor may be a bump.
 const BUMP: f64 = 1.1;
 
+/// The logarithm of a trial's factor, and its score.
+type Scored = [f64; 2];
+
 pub(super) struct Search {
-    /// The logarithm of each trial's factor, and its score, in the order they were made.
-    trials: Vec<[f64; 2]>,
+    /// In the order they were made.
+    trials: Vec<Scored>,
     /// Whether a factor of 2 zeroes the solution. Scores are ragged on the way down from there.
     is_from_ceiling: bool,
     widest: f64,
@@ -41,7 +44,7 @@ impl Search {
     }
 
     /// The best trial, and those below and above it, nearest first.
-    fn around(&self) -> Option<([f64; 2], [Vec<[f64; 2]>; 2])> {
+    fn around(&self) -> Option<(Scored, [Vec<Scored>; 2])> {
         let (best, mut sorted) = (self.trials[self.best()?], self.trials.clone());
         sorted.sort_by(|a, b| (a[0] - best[0]).abs().total_cmp(&(b[0] - best[0]).abs()));
         Some((
@@ -91,11 +94,10 @@ impl Search {
     }
 
     pub fn doubt(&self) -> Option<&'static str> {
-        match self.around()? {
-            (_, [below, _]) if below.is_empty() => {
-                Some("no lighter weight scored worse, so the data may have no noise to speak of")
-            }
-            (_, [_, above]) if above.is_empty() => Some("no heavier weight scored worse, so the data may be all noise"),
+        let (best, sides) = self.around()?;
+        match sides.map(|side| side.iter().any(|trial| trial[1] > best[1])) {
+            [false, _] => Some("no lighter weight scored worse, so the data may have no noise to speak of"),
+            [_, false] => Some("no heavier weight scored worse, so the data may be all noise"),
             _ => None,
         }
     }

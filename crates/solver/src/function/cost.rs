@@ -10,6 +10,7 @@ use super::covariance::Covariance;
 use super::entrywise::Entrywise;
 use super::groups::GroupSum;
 use super::loss::{Absolute, Exponential, Hinge, Huber, Logistic, Loss, Poisson, Speckle, Squared};
+use super::plugged::{Plug, Plugged};
 use super::radial::Radial;
 use super::separable::Blocked;
 use super::singular::Singular;
@@ -63,6 +64,7 @@ pub(crate) enum Kind {
         bound: Bound,
     },
     Limits(Limits),
+    Denoiser(Plug),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -148,6 +150,7 @@ impl Cost {
             Kind::Entrywise { weights: Weights { scale: weight, .. }, .. }
             | Kind::Variation { weight, .. }
             | Kind::Singular { weight, .. }
+            | Kind::Denoiser(Plug { weight, .. })
             | Kind::Covariance { weight, .. } => *weight *= factor,
             Kind::Groups(set) => {
                 set.groups = Arc::new(set.groups.iter().map(|&(size, weight)| (size, weight * factor)).collect())
@@ -176,6 +179,7 @@ impl Cost {
         match self.kind {
             Kind::Entrywise { loss, .. } => matches!(loss, Squared | Absolute | Huber(_)),
             Kind::Limits(limits) => limits.lower.is_finite() && (limits.summed.is_some() || limits.upper.is_finite()),
+            Kind::Denoiser(_) => false,
             _ => true,
         }
     }
@@ -245,6 +249,7 @@ impl Cost {
             Kind::Ball { data, weights, bound } => Box::new(Ball::new(space, data, weights, *bound)),
             Kind::Sublevel { inner, bound } => Box::new(Sublevel::new(inner.build(), *bound, inner.is_norm())),
             Kind::Limits(limits) => limits.build(),
+            Kind::Denoiser(plug) => Box::new(Plugged::new(plug, space)),
         }
     }
 
@@ -269,6 +274,7 @@ impl Cost {
             Kind::Ball { .. } => 2 * (width + 8) * len,
             Kind::Sublevel { inner, .. } => inner.bytes(width),
             Kind::Limits(_) => 0,
+            Kind::Denoiser(plug) => 12 * len + len / self.pixels() * plug.denoiser.bytes(self.pixels()),
         }
     }
 }

@@ -9,6 +9,7 @@ mod entrywise;
 mod groups;
 mod limits;
 mod loss;
+mod plugged;
 mod radial;
 mod separable;
 mod singular;
@@ -20,6 +21,7 @@ pub(crate) use cost::{Bound, Cost, Kind, LossKind, Weights};
 pub(crate) use edges::Edges;
 pub(crate) use groups::GroupSet;
 pub(crate) use limits::Limits;
+pub(crate) use plugged::Plug;
 use resolvent_numerics::{Real, parallel, simd, vector};
 
 use crate::tally::{Depth, Pass, Sums, Tally, merged};
@@ -40,6 +42,9 @@ pub(crate) struct Reflection<'a, T> {
 pub(crate) trait Function<T: Real>: Send {
     /// `z ← argmin step·g(z) + ½‖z − v‖²`
     fn prox(&mut self, v: &[T], step: f64, z: &mut [T]);
+
+    /// Lets a denoiser's next prox make its choices afresh.
+    fn adapt(&mut self) {}
 
     /// A set counts as 0 everywhere; see [`Function::excess`].
     fn value(&mut self, _z: &[T]) -> f64 {

@@ -43,8 +43,11 @@ pub(super) fn check(convolution: &Convolution) -> Result<()> {
 pub(super) fn reach(convolution: &Convolution, axes: usize) -> Result<Vec<[usize; 2]>> {
     let shape = convolution.kernel.shape();
     if shape.len() != axes || axes == 0 {
-        let mend =
-            if shape.len() + 1 == axes { ", or set `channel_axis` if one of them holds colours or frames" } else { "" };
+        let mend = match shape.len() {
+            len if len + 1 == axes => ", or set `channel_axis` if one of them holds colours or frames",
+            len if len == axes + 1 => ", or set `channel_axis` to null if the data's channels are really slices",
+            _ => "",
+        };
         let message = format!(
             "the kernel has shape {shape:?}, but the signal has {axes} spatial axes; give the kernel as many{mend}"
         );

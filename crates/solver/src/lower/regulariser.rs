@@ -6,11 +6,12 @@ use resolvent_numerics::vector;
 
 use super::chain::{Builder, per_axis};
 use super::{groups, spread_over_margins, transform};
-use crate::error::{Error, Result, check_not_negative, check_positive, check_weights};
-use crate::function::{Cost, Edges, Kind, LossKind, Weights};
+use crate::error::{Error, Result, check_finite, check_not_negative, check_positive, check_weights};
+use crate::function::{Cost, Edges, Kind, LossKind, Plug, Weights};
+use crate::layout::Layout;
 use crate::operator::Action;
 use crate::program::{Program, Role, Synthesis, Term};
-use crate::{Form, Norm, Regulariser, TotalVariation, Transform};
+use crate::{Denoising, Form, Norm, Regulariser, TotalVariation, Transform, usual_range};
 
 pub(super) fn add(program: &mut Program, regulariser: &Regulariser) -> Result<()> {
     let weight = check_not_negative("/weight", regulariser.weight)?;
@@ -25,6 +26,7 @@ pub(super) fn add(program: &mut Program, regulariser: &Regulariser) -> Result<()
         Norm::Group(group) => groups::sum(group, regulariser, &mut builder)?,
         Norm::Nuclear => singular(weight, false, &builder)?,
         Norm::Spectral => singular(weight, true, &builder)?,
+        Norm::Denoiser(denoising) => denoiser(denoising, weight, program)?,
     };
     let mut term = Term::new(builder.stages, Cost { space: builder.layout.space(), kind }, Role::Regulariser);
     if regulariser.form == Form::Synthesis {
@@ -89,6 +91,34 @@ fn total_variation(variation: &TotalVariation, weight: f64, program: &Program, b
     builder.push(Action::Gradient(spacing), builder.layout.stacked(axes))?;
     let edges = if variation.periodic { Edges::Periodic } else { Edges::Within(program.extended.grid()) };
     Ok(Kind::Variation { weight, isotropic: variation.isotropic, edges })
+}
+
+fn denoiser(denoising: &Denoising, weight: f64, program: &Program) -> Result<Kind> {
+    let (grid, seen) = (program.signal.grid(), program.solution().grid());
+    if grid.len() < 2 || grid[grid.len() - 2..].contains(&1) {
+        let message = format!(
+            "a denoiser needs images, and the unknown's spatial shape is {grid:?}; give a `shape` whose last two spatial axes are an image's, or use `tv`"
+        );
+        return Err(Error::shape("/type", message));
+    }
+    let mut guide = None;
+    if let Some(given) = &denoising.guide {
+        check_finite("/guide", given)?;
+        let Some(part) = given.views().next().filter(|_| given.shape() == seen && !given.is_complex()) else {
+            let message = format!(
+                "`guide` has shape {:?}; give one real image of the solution's spatial shape, {seen:?}",
+                given.shape()
+            );
+            return Err(Error::shape("/guide", message));
+        };
+        let plane = Layout { shape: grid, leading: Vec::new(), complex: false };
+        let values = spread_over_margins("/guide", part, &plane, &program.margins)?;
+        let [middle, width] = usual_range(values.iter().copied());
+        guide = Some(Arc::new(
+            values.iter().map(|value| ((value - middle) / width.max(f64::MIN_POSITIVE)) as f32).collect(),
+        ));
+    }
+    Ok(Kind::Denoiser(Plug { denoiser: denoising.denoiser.clone(), guide, weight, levels: Vec::new() }))
 }
 
 fn singular(weight: f64, largest: bool, builder: &Builder) -> Result<Kind> {

@@ -20,12 +20,14 @@ const APPROXIMATION_FLOOR: f64 = 0.02;
 /// An eigenvalue below this share of the largest is rounding.
 const NEGLIGIBLE: f64 = 1e-15;
 
+type Transfer<T> = Arc<Vec<Complex<T>>>;
+
 pub(super) struct Spectral<T> {
     space: Space,
     terms: Vec<Eigenvalues<T>>,
     fft: Option<SharedFft<T>>,
     /// The transfer function of a split convolution that shares the transforms, and a second FFT for it.
-    filter: Option<(Arc<Vec<Complex<T>>>, Fft<T>)>,
+    filter: Option<(Transfer<T>, Fft<T>)>,
     rotation: Option<Rotation<T>>,
     /// The eigenvalues in one channel.
     plane: usize,

@@ -1,10 +1,13 @@
 //! A problem as the user states it. `docs/job-spec.md` gives the mathematics of each part.
 
+mod denoiser;
 mod operator;
 mod regulariser;
 
+pub use denoiser::{Denoiser, Denoising, Filter, usual_range};
 pub use operator::{
-    Boundary, Centre, Convolution, FastTransform, Fourier, Operator, PartialTransform, Radon, Sensitivities,
+    Boundary, Centre, Convolution, FastTransform, Fourier, KernelEstimate, Operator, PartialTransform, Radon,
+    Sensitivities,
 };
 pub use regulariser::{Form, Group, GroupNorm, Groups, Norm, Regulariser, TotalVariation, Transform, Wavelet};
 

@@ -1,4 +1,4 @@
-use crate::{Array, Matrix};
+use crate::{Array, Error, Matrix};
 
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -35,11 +35,52 @@ pub struct Convolution {
     /// Whether to divide the kernel by its sum; see [`Convolution::is_normalised`] for the default.
     pub normalise: Option<bool>,
     pub centre: Centre,
+    /// Set by [`Convolution::blind`]: the kernel is to be estimated, and `kernel` gives only its shape.
+    pub estimate: Option<KernelEstimate>,
+}
+
+/// How an unknown kernel is estimated. `docs/blind.md` gives the method.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct KernelEstimate {
+    /// Taps below this share of the peak are dropped, unless they fringe a stronger one.
+    pub sparsity: f64,
+    /// Entries of the data at or above this are left out, of the estimate and of the restoration.
+    pub saturation: Option<f64>,
+}
+
+impl KernelEstimate {
+    pub(crate) const DEFAULT_SPARSITY: f64 = 0.05;
+    const LONGEST_SIDE: usize = 255;
+}
+
+impl Default for KernelEstimate {
+    fn default() -> Self {
+        Self { sparsity: Self::DEFAULT_SPARSITY, saturation: None }
+    }
 }
 
 impl Convolution {
     pub fn new(kernel: Array) -> Self {
-        Self { kernel, boundary: Boundary::Unknown, normalise: None, centre: Centre::Middle }
+        Self { kernel, boundary: Boundary::Unknown, normalise: None, centre: Centre::Middle, estimate: None }
+    }
+
+    /// With a kernel of this `shape` that is estimated from the data, and becomes the output `kernel`.
+    pub fn blind(shape: &[usize], estimate: KernelEstimate) -> Result<Self, Error> {
+        const PATH: &str = "/kernel/estimate/shape";
+        let &[rows, columns] = shape else {
+            let message = format!(
+                "`shape` is {shape:?}, but a kernel is estimated for images only; give two sizes, or the kernel as an array"
+            );
+            return Err(Error::shape(PATH, message));
+        };
+        let longest = KernelEstimate::LONGEST_SIDE;
+        if rows.min(columns) == 0 || !(2..=longest).contains(&rows.max(columns)) {
+            let message = format!("`shape` is {shape:?}; give sizes from 1 to {longest}, and not both 1");
+            return Err(Error::invalid(PATH, message));
+        }
+        let placeholder = ndarray::ArrayD::from_elem(shape, 1.0 / (rows * columns) as f64);
+        Ok(Self { estimate: Some(estimate), ..Self::new(Array::real(placeholder)) })
     }
 
     /// By default, whether the kernel's sum is over half the sum of its moduli, as a point spread function's is.

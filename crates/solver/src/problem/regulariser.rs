@@ -1,4 +1,4 @@
-use crate::{Array, Matrix};
+use crate::{Array, Denoising, Matrix};
 
 /// `weight · norm(transform · x)`
 #[derive(Clone, Debug)]
@@ -37,6 +37,8 @@ pub enum Norm {
     L0,
     Nuclear,
     Spectral,
+    /// Plug-and-play. Its weight is about the variance of the noise.
+    Denoiser(Denoising),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

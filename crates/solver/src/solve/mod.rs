@@ -2,6 +2,7 @@
 
 mod debias;
 mod feasibility;
+mod pilot;
 mod task;
 mod weights;
 
@@ -10,6 +11,7 @@ pub(crate) use task::{Run, Task};
 pub(crate) use weights::range_of_weights;
 
 use crate::automatic;
+use crate::blind;
 use crate::cache::Precomputed;
 use crate::error::Error;
 use crate::lower::{self, Initial};
@@ -26,13 +28,18 @@ pub struct Prepared {
 /// Checks a problem and plans its solve, in a few passes over the data and with no precomputation.
 pub fn prepare(problem: &Problem, settings: &Settings) -> Result<Prepared, Error> {
     settings.check()?;
-    let mut task = Task::new(problem, settings.clone())?;
+    let problem = &blind::screened(problem)?;
+    let mut settled = settings.clone();
+    let caveat = pilot::check(problem, &mut settled)?;
+    let mut task = Task::new(problem, settled)?;
+    task.plan.warnings.extend(caveat);
     weights::check(problem, &mut task)?;
     automatic::check(problem)?;
-    if automatic::is_needed(problem) {
+    if automatic::is_needed(problem) || task.program.plug().is_some() {
         task.plan.memory_bytes += crate::memory::of_search(&task.program);
         task.plan.epsilon = None;
     }
+    blind::plan(problem, &task.program.solution(), &mut task.plan)?;
     if settings.debias {
         debias::check(&task.program)?;
     }
@@ -48,6 +55,7 @@ pub fn precompute(
     shape: Option<(&[usize], Option<isize>)>,
     cache: Option<&Cache>,
 ) -> Result<(), Error> {
+    blind::check_known(operators)?;
     let stages = lower::chain_alone(operators, shape)?;
     if let Some(cache) = cache {
         let precomputed = Precomputed::new(cache);
@@ -64,11 +72,24 @@ impl Prepared {
     /// How a solve ended is in its [`Outcome`]; it fails only if it is infeasible or overflows.
     pub fn solve(&self, cache: &Cache, observer: &mut dyn Observer) -> Result<Outcome, Error> {
         let precomputed = Precomputed::new(cache);
-        let mut run = Run::new(&precomputed);
+        let (run, settings) = (Run::new(&precomputed), &self.task.settings);
+        match blind::estimate(&self.problem, &self.task.program.solution(), settings, run.started, &*observer)? {
+            Some(estimated) => {
+                let outcome = prepare(&estimated.problem, settings)?.solve_with_known_operators(run, observer)?;
+                Ok(estimated.complete(outcome))
+            }
+            None => self.solve_with_known_operators(run, observer),
+        }
+    }
+
+    fn solve_with_known_operators(&self, mut run: Run, observer: &mut dyn Observer) -> Result<Outcome, Error> {
+        if let Some(led) = pilot::lead(self, &mut run, observer)? {
+            return led.solve_as_stated(run, observer);
+        }
         if !automatic::is_needed(&self.problem) {
             return self.solve_as_stated(run, observer);
         }
-        let chosen = automatic::choose(&self.problem, &self.task.settings, (&precomputed, run.started), observer)?;
+        let chosen = automatic::choose(&self.problem, &self.task.settings, (run.precomputed, run.started), observer)?;
         let mut prepared = prepare(&chosen.problem, &self.task.settings)?;
         prepared.initial = prepared.initial.or(chosen.start);
         run.operator_calls = chosen.operator_calls;

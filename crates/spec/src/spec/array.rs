@@ -20,6 +20,8 @@ pub enum ArraySource {
     Stored(Stored),
     Part(PartArray),
     File(FileArray),
+    /// Only as the kernel of a job's convolution.
+    Estimate(Box<UnknownKernel>),
 }
 
 record! {
@@ -63,6 +65,21 @@ record! {
         /// Picks from a container.
         variable: Option<String>,
     }
+
+    /// In place of a convolution's kernel, and nowhere else: the job estimates it, and adds the output `kernel`.
+    UnknownKernel {
+        estimate: KernelEstimate,
+    }
+
+    /// How a kernel is estimated from the blurred image.
+    KernelEstimate {
+        /// Two sizes, a little larger than the blur.
+        shape: Vec<usize>,
+        /// Taps below this share of the peak are dropped, unless they fringe a stronger one; by default 0.05.
+        sparsity: Option<f64>,
+        /// Entries of the data at or above this level are left out.
+        saturation: Option<f64>,
+    }
 }
 
 impl ArraySource {
@@ -93,11 +110,10 @@ impl Wire for ArraySource {
             Some(4) => PartArray::read(json, at).map(Self::Part),
             Some(_) => FileArray::read(json, at).map(Self::File),
             None if fields.iter().any(|(key, _)| key == "estimate") => {
-                let detail = "this release cannot estimate a kernel; give the point spread function as an array";
-                Err(ApiError::new(Code::Unsupported, detail).at(at))
+                Ok(Self::Estimate(Box::new(Wire::read(json, at)?)))
             }
             None => {
-                let known = [&Self::FORMS.concat()[..], &["shape", "variable"]].concat();
+                let known = [&Self::FORMS.concat()[..], &["shape", "variable", "estimate"]].concat();
                 crate::wire::Fields::new(json, at, &known).and(Err(mismatch(json, at, WANTED)))
             }
         }
@@ -106,7 +122,7 @@ impl Wire for ArraySource {
     fn schema(named: &mut Schemas) -> Value {
         refer("Array", named, |named| {
             let forms = [NestedLists::schema, ComplexArray::schema, SparseArray::schema, PackedArray::schema];
-            let forms = forms.into_iter().chain([Stored::schema, PartArray::schema]);
+            let forms = forms.into_iter().chain([Stored::schema, PartArray::schema, UnknownKernel::schema]);
             json!({"description": "Any number of dimensions, in C order.", "anyOf": forms.map(|form| form(named)).collect::<Vec<_>>()})
         })
     }

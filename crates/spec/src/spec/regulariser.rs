@@ -24,6 +24,8 @@ tagged! {
         "nuclear" => Nuclear(Plain),
         /// The largest singular value.
         "spectral" => Spectral(Plain),
+        /// Plug-and-play; not convex, and `objective` is then the fidelity alone.
+        "denoiser" => Denoiser(Denoiser),
     }
 }
 
@@ -32,6 +34,7 @@ impl Regulariser {
         match self {
             Self::L1(L1 { weight, .. }) | Self::Tv(Tv { weight, .. }) | Self::Group(Group { weight, .. }) => weight,
             Self::Ridge(term) | Self::L0(term) => &mut term.weight,
+            Self::Denoiser(term) => &mut term.weight,
             Self::Linf(term) | Self::Nuclear(term) | Self::Spectral(term) => &mut term.weight,
         }
     }
@@ -102,6 +105,18 @@ record! {
         weights: Option<ArraySource>,
     }
 
+    Denoiser {
+        weight: Weight,
+        denoiser: DenoiserKind = DenoiserKind::Gmm,
+        /// From `resolvent prior train`, or `"auto"` to learn it from the data. By default `gmm` has a bundled generic
+        /// one, and `dictionary` learns.
+        prior: Option<OrAuto<ArraySource>>,
+        /// Whether the prior is refined on the image being restored; by default true.
+        adapt: Option<bool>,
+        /// A sharp image of the same scene, of the solution's spatial shape, whose structure every channel follows.
+        guide: Option<ArraySource>,
+    }
+
     Wavelet {
         /// `haar`, `db1`…`db10`, `sym2`…`sym10` or `coif1`…`coif5`.
         family: String = "haar".to_owned(),
@@ -118,6 +133,12 @@ choice! {
     Form {
         "analysis" => Analysis,
         "synthesis" => Synthesis,
+    }
+
+    DenoiserKind {
+        "gmm" => Gmm,
+        "collaborative" => Collaborative,
+        "dictionary" => Dictionary,
     }
 
     TvBoundary {

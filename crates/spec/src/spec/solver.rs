@@ -25,6 +25,8 @@ record! {
         debias: bool = false,
         /// A `progress` event at every so many iterations; thinning resumes after 20,000 events.
         report_every: Option<usize>,
+        /// Whether some `progress` events carry a small picture of the estimate; false by default.
+        preview: Option<bool>,
     }
 }
 
@@ -43,6 +45,7 @@ impl Default for Solver {
             continuation: None,
             debias: false,
             report_every: None,
+            preview: None,
         }
     }
 }

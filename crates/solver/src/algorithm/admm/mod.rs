@@ -9,8 +9,10 @@
 //! ```
 
 pub(super) mod penalty;
+mod plugged;
 mod split;
 
+pub(super) use plugged::PluggedAdmm;
 use resolvent_numerics::{Real, parallel, vector};
 use split::{RightSide, Split};
 
@@ -59,6 +61,8 @@ pub(crate) struct Admm<T> {
     window_end: u64,
     /// Of the absorbed terms.
     absorbed_gain: f64,
+    /// The split of a denoiser that is to adapt in this step, and its new penalty.
+    due_denoiser: Option<(usize, f64)>,
 }
 
 impl<T: Real> Admm<T> {
@@ -99,6 +103,7 @@ impl<T: Real> Admm<T> {
                 .map(|(gram, _)| gram.mean())
                 .sum(),
             window_end: next_window_end(0),
+            due_denoiser: None,
             x: start,
             model,
             linear,
@@ -141,6 +146,10 @@ impl<T: Real> Admm<T> {
         }
         self.steps += 1;
         self.linear_step();
+        if let Some((index, penalty)) = self.due_denoiser.take() {
+            self.model.terms[self.splits[index].term].function.adapt();
+            (self.splits[index].penalty, self.has_new_penalties) = (penalty, true);
+        }
         self.update_splits(self.relaxation, depth);
         if self.linear.residual().is_some() && depth > Depth::Nothing {
             self.signal_trail.now = Sketch::of_vector(&self.x.signal);
@@ -151,7 +160,7 @@ impl<T: Real> Admm<T> {
         let closes_window = self.steps >= self.window_end;
         let total = self.splits.iter().map(|split| split.movement().square()).sum::<f64>().sqrt();
         let mut changed = false;
-        for split in self.splits.iter_mut().filter(|_| self.adapts) {
+        for split in self.splits.iter_mut().filter(|split| self.adapts && !split.is_pinned) {
             let factor = match (split.is_convex, closes_window) {
                 (false, _) => split.growth_until_it_settles(),
                 (true, true) => split.movement().correction(total),
@@ -297,7 +306,8 @@ impl<T: Real> Iteration<T> for Admm<T> {
         let excess = candidate.objective - lagrangian;
         let rounding_error = if T::ROUNDING > f64::EPSILON { self.linear.rounding_error() } else { 0.0 };
         let too_high = (excess.abs() + below + rounding_error).max(self.creeping(absorbed_value));
-        let too_high = self.looked_back(too_high).min(if self.is_nonnegative { candidate.objective } else { f64::INFINITY });
+        let too_high =
+            self.looked_back(too_high).min(if self.is_nonnegative { candidate.objective } else { f64::INFINITY });
         let error = too_high.max(if self.has_bounds { above - excess } else { 0.0 });
         let penalty =
             self.splits.iter().find(|split| !self.model.terms[split.term].is_fidelity).map(|split| split.penalty);
@@ -369,7 +379,8 @@ fn sharp_split<T>(program: &Program, splits: &[Split<T>]) -> Option<usize> {
         return find(&|term| term.on_coefficients);
     }
     let regularises = |term: &crate::program::Term| matches!(term.role, Role::Regulariser);
-    find(&|term| !term.cost.is_convex() && term.stages.is_empty())
+    (splits.iter().position(|split| split.is_pinned))
+        .or_else(|| find(&|term| !term.cost.is_convex() && term.stages.is_empty()))
         .or_else(|| find(&|term| regularises(term) && term.stages.is_empty()))
         .or_else(|| {
             find(&|term| matches!(term.role, Role::Constraint) && term.stages.is_empty())

@@ -35,6 +35,8 @@ pub(super) struct Split<T> {
     pub multiplier_trail: Trail,
     pub is_convex: bool,
     pub is_bound: bool,
+    /// Whether it is a denoiser, whose penalty sets its noise level and so is not free to adapt.
+    pub is_pinned: bool,
     /// Whether it is a gradient whose differences round the edges do not count.
     pub has_free_edges: bool,
     /// The last two measurements, latest first.
@@ -97,8 +99,10 @@ impl<T: Real> Split<T> {
         }
         let shared = splitting.shared_filter(program).map(|(term, _)| term);
         let start = |((term, v), penalty): ((usize, Vec<T>), f64)| {
+            let plug = program.plug().filter(|(index, _)| *index == term);
+            let pinned = plug.and_then(|(_, plug)| Some(plug.weight / plug.levels.first()?.powi(2)));
             let (penalty, cost, gain) =
-                (fixed.unwrap_or(penalty), &program.terms[term].cost, splitting.grams[term].mean());
+                (pinned.or(fixed).unwrap_or(penalty), &program.terms[term].cost, splitting.grams[term].mean());
             Self {
                 term,
                 penalty,
@@ -111,6 +115,7 @@ impl<T: Real> Split<T> {
                 z_trail: Trail::default(),
                 multiplier_trail: Trail::default(),
                 is_convex: cost.is_convex(),
+                is_pinned: pinned.is_some(),
                 is_bound: cost.bound().is_some(),
                 has_free_edges: matches!(cost.unbounded().kind, Kind::Variation { edges: Edges::Within(_), .. }),
                 recent: Default::default(),
