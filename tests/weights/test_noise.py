@@ -1,5 +1,6 @@
 """`"noise": "auto"` finds the bound that the true signal meets."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -25,26 +26,26 @@ if TYPE_CHECKING:
 
 AUTOMATIC: Json = {"formulation": {"type": "constrained", "noise": "auto"}}
 
-# Each with the noise's standard deviation.
-CASES = {
-    "deblurring": (blurred(scene(), 3), 3),
-    "unknown boundary": (blurred(scene(), 3, "unknown"), 3),
-    "two regularisers": (blurred(scene(), 3) | {"regulariser": ["tv", FRAME]}, 3),
-    "denoising": (noisy(scene(), 15), 15),
-    "colour": (coloured(5), 5),
-    "inpainting": (with_holes(noisy(scene(), 15), 0.4), 15),
-    "k-space": (k_space(10), 10),
-    "matrix": (sparse(300, 100, 0.1), 0.1),
-    "small scale": (scaled(blurred(scene(), 3), 1e-6), 3e-6),
-    "large scale": (scaled(blurred(scene(), 3), 1e6), 3e6),
+# Each makes the problem for a standard deviation of the noise.
+CASES: dict[str, tuple[Callable[[float], Json], float]] = {
+    "deblurring": (lambda sigma: blurred(scene(), sigma), 3),
+    "unknown boundary": (lambda sigma: blurred(scene(), sigma, "unknown"), 3),
+    "two regularisers": (lambda sigma: blurred(scene(), sigma) | {"regulariser": ["tv", FRAME]}, 3),
+    "denoising": (lambda sigma: noisy(scene(), sigma), 15),
+    "colour": (coloured, 5),
+    "inpainting": (lambda sigma: with_holes(noisy(scene(), sigma), 0.4), 15),
+    "k-space": (k_space, 10),
+    "matrix": (lambda sigma: sparse(300, 100, sigma), 0.1),
+    "small scale": (lambda sigma: scaled(blurred(scene(), sigma), 1e-6), 3),
+    "large scale": (lambda sigma: scaled(blurred(scene(), sigma), 1e6), 3),
 }
 
 
 @pytest.mark.parametrize("name", CASES)
 def test_gaussian_noise_is_estimated(server: "Server", name: str) -> None:
-    spec, sigma = CASES[name]
-    job, observed = solve(server, spec | AUTOMATIC), np.count_nonzero(np.nan_to_num(spec["data"]))
-    assert job["result"]["epsilon"] == pytest.approx(sigma * np.sqrt(observed), rel=0.15)
+    make, sigma = CASES[name]
+    job, noise = solve(server, make(sigma) | AUTOMATIC), make(sigma)["data"] - make(0)["data"]
+    assert job["result"]["epsilon"] == pytest.approx(np.linalg.norm(np.nan_to_num(noise)), rel=0.15)
     assert job["result"]["residual_norm"] == pytest.approx(job["result"]["epsilon"], rel=1e-3)
     assert set(job["result"]["weights"]) == {1}
     assert trials(server, job)
