@@ -1,71 +1,10 @@
 // A job's operator, applied in the browser, since the server reports only the residual's norm.
 
-import { broadcast, count, gather, heights, indices, sameShape, strides, zeros } from "./arrays.js";
+import { broadcast, gather, heights, indices, sameShape, strides, zeros } from "./arrays.js";
 import { centredDft, dft, multiply } from "./fourier.js";
+import { TRANSFORMS, convolve, masked, matrixProduct, onEachPart, radon, spatialAxes } from "./operators.js";
 
 export const listed = (oneOrMany) => [oneOrMany ?? []].flat();
-
-const spatialAxes = (shape, channelAxis) => indices(shape.length).filter((axis) => axis !== channelAxis);
-
-const modulo = (value, size) => ((value % size) + size) % size;
-
-const BOUNDARIES = {
-  periodic: modulo,
-  reflect: (at, size) => Math.min(modulo(at, 2 * size), 2 * size - 1 - modulo(at, 2 * size)),
-  zero: (at, size) => (at < size ? at : -1),
-};
-
-/** Under an unknown boundary, `x` already has its margins. */
-export async function convolve(x, kernel, { boundary, centre, normalise }, channelAxis) {
-  const axes = spatialAxes(x.shape, channelAxis);
-  const taps = x.shape.map((_, axis) => kernel.shape[axes.indexOf(axis)] ?? 1);
-  const extend = (size, axis) => {
-    const middle = centre?.[axes.indexOf(axis)] ?? taps[axis] >> 1;
-    return indices(size + taps[axis] - 1, (at) => BOUNDARIES[boundary](at - (taps[axis] - 1 - middle), size));
-  };
-  const extended = boundary === "unknown" ? x : gather(x, x.shape.map(extend));
-  const pad = (size, axis) => indices(size, (at) => (axis === channelAxis ? 0 : at < taps[axis] ? at : -1));
-  const transfer = await dft(gather({ ...kernel, shape: taps }, extended.shape.map(pad)), axes);
-  const spectrum = await dft(extended, axes);
-  multiply(spectrum.real, spectrum.imag, transfer.real, transfer.imag);
-  const sum = (part) => part?.reduce((total, value) => total + value, 0) ?? 0;
-  const [re, im] = normalise ? [sum(kernel.real), sum(kernel.imag)] : [1, 0];
-  const scale = Math.sqrt(count(axes.map((axis) => extended.shape[axis]))) / (re * re + im * im);
-  multiply(spectrum.real, spectrum.imag, transfer.real.fill(re * scale), transfer.imag.fill(-im * scale));
-  const wrapped = await dft(spectrum, axes, true);
-  if (!x.imag && !kernel.imag) delete wrapped.imag;
-  const valid = (size, axis) => indices(size - taps[axis] + 1, (at) => at + taps[axis] - 1);
-  return gather(wrapped, wrapped.shape.map(valid));
-}
-
-export function matrixProduct(x, matrix, axis) {
-  const [rows, columns] = matrix.shape;
-  const stride = strides(x.shape)[axis];
-  const made = zeros(x.shape.with(axis, rows), Boolean(x.imag || matrix.imag));
-  const add = (target, factors, source, sign) => {
-    if (!factors || !source) return;
-    for (let block = 0; block < source.length / (columns * stride); block++) {
-      for (let row = 0; row < rows; row++) {
-        for (let column = 0; column < columns; column++) {
-          const factor = sign * factors[row * columns + column];
-          const into = (block * rows + row) * stride, from = (block * columns + column) * stride;
-          for (let at = 0; factor && at < stride; at++) target[into + at] += factor * source[from + at];
-        }
-      }
-    }
-  };
-  add(made.real, matrix.real, x.real, 1);
-  add(made.real, matrix.imag, x.imag, -1);
-  add(made.imag, matrix.real, x.imag, 1);
-  add(made.imag, matrix.imag, x.real, 1);
-  return made;
-}
-
-function masked(array, mask, channelAxis, filler) {
-  const kept = heights(broadcast(mask, array.shape, channelAxis));
-  const apply = (part) => part && Float64Array.from(part).map((value, at) => (kept[at] ? value : filler));
-  return { shape: array.shape, real: apply(array.real), imag: apply(array.imag) };
-}
 
 /** Each takes the input, the operator's spec and a `Model`. */
 const OPERATORS = {
@@ -96,6 +35,15 @@ const OPERATORS = {
     const { real, imag } = broadcast(maps, seen.shape, model.channelAxis == null ? null : model.channelAxis + 1);
     multiply(seen.real, seen.imag, real, imag);
     return transform(seen, axes.map((axis) => axis + 1));
+  },
+  async partial_transform(x, { transform, rows, permutation }, model) {
+    const pick = async (vector, source) => gather(vector, [Array.from((await model.load(source)).real)]);
+    const flat = { ...x, shape: [x.real.length] };
+    return pick(await TRANSFORMS[transform](permutation ? await pick(flat, permutation) : flat), rows);
+  },
+  async radon(x, { angles }, model) {
+    const [degrees, data] = [await model.load(angles), await model.load(model.observation.data)];
+    return onEachPart(x, (part) => radon(part, degrees.real, data.shape.at(-1)));
   },
 };
 
@@ -159,7 +107,7 @@ export class Model {
   /** Why the residual cannot be had, if it cannot. */
   get obstacle() {
     const unknown = this.chain.find(({ type }) => !Object.hasOwn(OPERATORS, type));
-    if (unknown) return `The console cannot apply a ${unknown.type.replace("_", " ")} operator.`;
+    if (unknown) return `The console cannot apply the operator ${unknown.type}.`;
     const isLogarithmic = this.observation.fidelity?.type === "multiplicative";
     if (isLogarithmic && this.chain.some(({ type }) => type !== "identity")) return "The operator acts on a logarithm.";
     return null;

@@ -16,8 +16,8 @@ const hasEnded = (job) => job.state !== "queued" && job.state !== "running";
 export async function jobPage(root, signal, id) {
   let job = await api.get(`jobs/${id}`, signal);
   const [state, actions] = [h("span", { role: "status" }), h("div", { class: "row actions" })];
-  const [notices, trouble, figures] = [h("div", { class: "stack" }), h("div"), h("div", { class: "stack" })];
-  const [activity, display] = [h("p", { class: "quiet" }), h("section", { class: "card", "aria-label": "Estimate" })];
+  const [notices, trouble, outcome, plan] = [h("div", { class: "stack" }), h("div"), h("div"), h("div")];
+  const [activity, display] = [h("p", { class: "quiet activity" }), h("section", { class: "card", "aria-label": "Estimate" })];
   const [plots, preview, code] = [convergence(job.spec.solver.tolerance), previewer(), snippets()];
 
   const attempt = (action) => () => action().catch((error) => fill(trouble, failure(error)));
@@ -38,7 +38,8 @@ export async function jobPage(root, signal, id) {
       hasEnded(job) ? button("Delete", remove) : button("Cancel", cancel, { class: "danger", "data-key": "action" }),
     );
     fill(notices, job.error && failure(job.error), job.warnings.map(warning));
-    fill(figures, job.result && card("Result", resultFacts(job.result), downloads(job)), card("Plan", planFacts(job)));
+    fill(outcome, job.result && card("Result", resultFacts(job.result), downloads(job)));
+    fill(plan, card("Plan", planFacts(job)));
     if (hasEnded(job)) fill(activity);
     if (job.result) fill(display, results(job, signal));
     else if (job.state === "queued") waiting("Waiting for a worker…");
@@ -66,19 +67,26 @@ export async function jobPage(root, signal, id) {
     }
   }
 
-  const origin = [`Posted ${moment(job.created_at)}`, job.submitted_by && ` by ${job.submitted_by}`];
+  const posted = h("span", {}, `Posted ${moment(job.created_at)}`, job.submitted_by && ` by ${job.submitted_by}`);
+  const origin = h("p", { class: "row quiet" }, posted, h("code", {}, job.id), labelsOf(job));
+  const repeat = h("details", { class: "card" }, h("summary", {}, "The same job as code"), code.element);
   fill(
     root,
     h(
       "div",
       { class: "title" },
-      h("div", {}, h("div", { class: "row" }, heading(jobName(job)), state), h("p", { class: "row quiet" }, h("span", {}, origin), h("code", {}, job.id), labelsOf(job))),
+      h("div", {}, h("div", { class: "row" }, heading(jobName(job)), state), origin),
       actions,
     ),
     trouble,
     notices,
-    h("div", { class: "columns" }, display, h("div", { class: "stack" }, card("Convergence", plots.element, activity), figures)),
-    h("details", { class: "card" }, h("summary", {}, "Repeat this job from JSON, curl or Python"), code.element),
+    h(
+      "div",
+      { class: "columns job" },
+      display,
+      h("div", { class: "stack side" }, card("Convergence", plots.element, activity), outcome),
+      h("div", { class: "stack" }, plan, repeat),
+    ),
   );
   code.show(job.spec);
   render();

@@ -10,8 +10,9 @@ function scale(values, { isLog, isWhole, isTight }, start, end, wanted) {
   const warp = isLog ? Math.log10 : (value) => value;
   let low = warp(values.reduce((least, value) => Math.min(least, value), Infinity));
   let high = warp(values.reduce((most, value) => Math.max(most, value), -Infinity));
-  const least = Math.max(Math.abs(low), Math.abs(high)) * 1e-6 || 1;
-  if (high - low < least) [low, high] = [low - (isWhole ? 1 : least), high + (isWhole ? 1 : least)];
+  const isFlat = high - low <= (isWhole ? 0 : 1e-5 * (isLog ? 1 : Math.abs(high)));
+  const room = isLog || isWhole ? 1 : Math.abs(high) / 10 || 1;
+  if (isFlat) [low, high] = [low - room, high + room];
   const rough = (high - low) / wanted;
   const power = 10 ** Math.floor(Math.log10(rough));
   let step = power * [1, 2, 5, 10].find((factor) => factor * power >= rough * 0.999);

@@ -33,6 +33,7 @@ const FILES: &[(&str, &str)] = embedded![
     "kinds.js",
     "list.js",
     "main.js",
+    "operators.js",
     "pages.css",
     "picture.js",
     "plot.js",
