@@ -6,7 +6,7 @@ use super::grid::Grid;
 use super::plane::Plane;
 
 /// Relative to the edges' energy.
-const RIDGE: f32 = 0.01;
+const RIDGE: f32 = 0.003;
 const ITERATIONS: usize = 40;
 
 /// A kernel of any sum that blurs `edges` into `blurred`, or `None` if there is none.

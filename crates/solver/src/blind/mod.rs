@@ -84,7 +84,9 @@ pub(crate) fn estimate(
 
 fn doubt(kernel: &Plane) -> Option<&'static str> {
     if taps::peak(kernel) >= SHARP_PEAK {
-        Some("the estimated kernel is hardly wider than a pixel: the image is sharp already, or has too few edges")
+        Some(
+            "the estimated kernel is hardly wider than a pixel: the image is sharp already, or has too few strong edges",
+        )
     } else if taps::mass_on_rim(kernel) > MOST_ON_RIM {
         Some("the estimated kernel reaches the edge of its `shape`, which may be too small for the blur")
     } else {

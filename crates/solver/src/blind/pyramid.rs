@@ -16,6 +16,9 @@ const ALTERNATIONS: usize = 10;
 /// keeps only the strongest edges, and makes them steps: that is what draws the kernel away from the identity.
 const FIRST_WEIGHT: f32 = 1.5e-3;
 const LAST_WEIGHT: f32 = 1.5e-4;
+/// The finest scale starts heavier and takes longer, since it alone can shed the halo that enlarging a kernel leaves.
+const FINEST_FIRST_WEIGHT: f32 = 4e-3;
+const FINEST_ALTERNATIONS: usize = 20;
 /// What the weights grow by with each coarser scale.
 const WEIGHT_GROWTH: f32 = 1.4;
 /// Whatever the user wants of the last kernel, the coarse ones must be pruned, or their noise grows with them.
@@ -88,12 +91,15 @@ fn scale_at(depth: i32) -> f32 {
     0.5_f32.powf(depth as f32 / 2.0)
 }
 
-fn weights(depth: i32, noise: f32) -> [f32; ALTERNATIONS] {
+fn weights(depth: i32, noise: f32) -> Vec<f32> {
+    let (first, count) =
+        if depth == 0 { (FINEST_FIRST_WEIGHT, FINEST_ALTERNATIONS) } else { (FIRST_WEIGHT, ALTERNATIONS) };
     let least = NOISE_MARGIN * (noise * scale_at(depth)).powi(2);
-    std::array::from_fn(|step| {
-        let fall = (LAST_WEIGHT / FIRST_WEIGHT).powf(step as f32 / (ALTERNATIONS - 1) as f32);
-        (FIRST_WEIGHT * WEIGHT_GROWTH.powi(depth) * fall).max(least).min(MOST_WEIGHT)
-    })
+    let weight = |step: usize| {
+        let fall = (LAST_WEIGHT / first).powf(step as f32 / (count - 1) as f32);
+        (first * WEIGHT_GROWTH.powi(depth) * fall).max(least).min(MOST_WEIGHT)
+    };
+    (0..count).map(weight).collect()
 }
 
 fn refine(image: &Plane, start: Plane, weights: &[f32], sparsity: f32, threads: Threads<'_>) -> Attempt {
