@@ -3,7 +3,7 @@
 use resolvent_numerics::{Real, vector};
 
 use crate::cache::Precomputed;
-use crate::function::{Function, Kind, Limits, Weights};
+use crate::function::{Function, Kind, Limits, Misfit, Weights};
 use crate::fused::{self, Fused};
 use crate::operator::Chain;
 use crate::plan::{Method, Splitting};
@@ -105,9 +105,14 @@ impl<T: Real> Term<T> {
             scale: weights.scale,
             each: weights.each.as_ref().map(|_| weights.spread(&term.cost.space)),
         });
+        let function: Box<dyn Function<T>> = match term.cost.quadratic().filter(|_| absorbed.is_some()) {
+            _ if fused.is_some() => Limits::between([0.0; 2]).build(),
+            Some((Some(data), &Weights { scale, each: None })) => Box::new(Misfit { data: data.clone(), scale }),
+            _ => term.cost.build(),
+        };
         Self {
             map: Chain::new(if fused.is_some() { &[] } else { &term.stages }, precomputed),
-            function: if fused.is_some() { Limits::between([0.0; 2]).build() } else { term.cost.build() },
+            function,
             len: if fused.is_some() { 0 } else { term.cost.space.len() },
             fused,
             on_coefficients: term.on_coefficients,

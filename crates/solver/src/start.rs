@@ -1,5 +1,7 @@
 //! Where a solve starts, and the scale that its rounding is judged on.
 
+use std::cell::LazyCell;
+
 use resolvent_numerics::{Real, vector};
 
 use crate::function::{Kind, LossKind};
@@ -79,10 +81,12 @@ impl<T: Real> Model<T> {
                 .filter_map(|(data, weights)| Some(weights.scale * data?.sum_of_squares()));
             return Scale { quadratic: squares.sum(), linear: 0.0 };
         }
-        let mut rough = point.clone();
-        for (index, value) in rough.signal.iter_mut().enumerate() {
-            *value *= T::of([1.3, -0.9, 0.7, -1.1, -0.5, 1.0, -0.8][index % 7]);
-        }
+        let rough = LazyCell::new(|| {
+            let mut rough = point.clone();
+            let factors = [1.3, -0.9, 0.7, -1.1, -0.5, 1.0, -0.8].map(T::of).into_iter().cycle();
+            rough.signal.iter_mut().zip(factors).for_each(|(value, factor)| *value *= factor);
+            rough
+        });
         let mut scale = Scale::default();
         for (term, stated) in self.terms.iter_mut().zip(&program.terms) {
             let image = &mut self.image[..term.len];
@@ -91,7 +95,8 @@ impl<T: Real> Model<T> {
                     image.fill(T::ZERO);
                     term.function.stiffness(image).unwrap_or(0.0) * observed.target.sum_of_squares()
                 }
-                None if let Some(fused) = &mut term.fused => fused.value(&rough.signal),
+                None if matches!(stated.cost.kind, Kind::Limits(_)) => 0.0,
+                None if term.fused.is_some() => rough_norm(stated, &point.signal),
                 None => {
                     let input = rough.input_of(term);
                     term.map.apply(input, image);
@@ -105,6 +110,17 @@ impl<T: Real> Model<T> {
         }
         scale
     }
+}
+
+/// About what a fused term costs on a rough signal of this size, without the pass that it would take to know.
+fn rough_norm<T: Real>(term: &crate::program::Term, signal: &[T]) -> f64 {
+    let gain = match &term.cost.kind {
+        Kind::Variation { weight, .. } => weight * term.gram(false).mean().sqrt(),
+        // A frame spreads the signal's energy over its bands.
+        Kind::Entrywise { weights, .. } => 2.0 * weights.scale,
+        _ => 0.0,
+    };
+    gain * vector::sum([signal], |[value]| value.abs().wide())
 }
 
 /// The size of the objective's terms, which its rounding is relative to.

@@ -226,7 +226,7 @@ pub struct Preview {
 pub struct Trial {
     /// Of all the regularisers.
     pub weights: Vec<f64>,
-    /// `gcv`, `poisson_risk` or `held_out`.
+    /// `gcv`, `gaussian_risk`, `poisson_risk` or `held_out`.
     pub criterion: String,
     /// Lower is better; `null` for a fit that leaves nothing to judge it on.
     pub score: Option<f64>,

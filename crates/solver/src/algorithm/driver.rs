@@ -218,7 +218,7 @@ impl<'a, T: Real> Driver<'a, T> {
         } else if shortfall <= 4.0 {
             (count / 12).max(if self.is_large { 8 } else { 4 })
         } else {
-            count.max(if self.is_large { 3 } else { 1 })
+            count.max(if self.is_large { 7 } else { 1 })
         };
         (soonest.ceil() as u64).min(longest).clamp(1, if self.is_large { 16 } else { 25 })
     }

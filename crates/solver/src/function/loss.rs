@@ -30,6 +30,10 @@ pub(super) struct Typical {
 #[derive(Clone, Copy)]
 pub(super) struct Squared;
 
+impl Squared {
+    pub const STIFFNESS: f64 = 0.3;
+}
+
 impl Loss for Squared {
     #[inline(always)]
     fn slope<T: Real>(self, z: T, y: T) -> T {
@@ -47,7 +51,7 @@ impl Loss for Squared {
     }
 
     fn stiffness(self, _: Typical) -> f64 {
-        0.3
+        Self::STIFFNESS
     }
 
     fn conjugate(self) -> Option<(f64, f64)> {

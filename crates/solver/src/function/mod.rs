@@ -9,6 +9,7 @@ mod entrywise;
 mod groups;
 mod limits;
 mod loss;
+mod misfit;
 mod plugged;
 mod radial;
 mod separable;
@@ -21,6 +22,7 @@ pub(crate) use cost::{Bound, Cost, Kind, LossKind, Weights};
 pub(crate) use edges::Edges;
 pub(crate) use groups::GroupSet;
 pub(crate) use limits::Limits;
+pub(crate) use misfit::Misfit;
 pub(crate) use plugged::Plug;
 use resolvent_numerics::{Real, parallel, simd, vector};
 
