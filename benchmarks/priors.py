@@ -14,7 +14,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-import skimage.io
 from PIL import Image, ImageDraw, ImageFont
 
 from experiments.blurs import GAUSSIAN, RATIONAL, blur, squared_radii, uniform
@@ -22,6 +21,7 @@ from experiments.page import prose, table
 from papers import PRIORS_HEADING, machine
 from race.server import Server, fresh_server
 from scenarios.service import Array, Json
+from sweeps.problems import classic, sample
 
 ROOT = Path(__file__).resolve().parents[1]
 BINOMIAL = np.array([1, 4, 6, 4, 1.0])
@@ -75,7 +75,7 @@ def save_strip(images: list[Array], path: Path) -> None:
 
 
 def photographs(server: Server, folder: Path, docs: Path) -> tuple[list[str], bool]:
-    truths = [skimage.io.imread(folder / f"{name}.png").astype(float) for name in IMAGES]
+    truths = [classic(folder, name) for name in IMAGES]
     cases = [(truth, scenario) for truth in truths for scenario in range(1, len(SCENARIOS) + 1)]
     runs = {name: [restore(server, *case, regulariser) for case in cases] for name, regulariser in REGULARISERS.items()}
     gains = {f"{name}, printed": list(row) for name, row in PRINTED.items()}
@@ -86,8 +86,6 @@ def photographs(server: Server, folder: Path, docs: Path) -> tuple[list[str], bo
         for name, row in gains.items()
     ]
     columns = [f"{name[0].upper()}{scenario}" for name in IMAGES for scenario in range(1, len(SCENARIOS) + 1)]
-    shown = [runs["tv"][2].data, *(runs[name][2].image for name in ("tv", "gmm", "collaborative"))]
-    save_strip([image[24:184, 64:224] for image in shown], docs / "papers/denoisers.png")
     is_met = np.mean(gains["`gmm`"]) >= np.mean(PRINTED["ADMM-GMM"]) - MARGIN_DB and slowest["`gmm`"] < MOST_SECONDS
     return [
         "### Plug-and-play deblurring",
@@ -97,8 +95,19 @@ def photographs(server: Server, folder: Path, docs: Path) -> tuple[list[str], bo
             (5) and 0.4 with 64 (6). The defaults were chosen on two other crops and on one of House, with a look at
             four of the scenarios on both whole images. No prior was trained on either."""),
         table(["method", *columns, "mean", "slowest (s)"], rows),
-        "![Cameraman in scenario 3: the data, then tv, gmm and collaborative](papers/denoisers.png)",
+        *picture(server, docs),
     ], bool(is_met)
+
+
+def picture(server: Server, docs: Path) -> list[str]:
+    """Of a photograph that may be distributed, which the two above may not."""
+    runs = [restore(server, sample("camera", 256), 3, REGULARISERS[name]) for name in ("tv", "gmm", "collaborative")]
+    strip = [runs[0].data, *(run.image for run in runs)]
+    save_strip([image[20:220, 30:230] for image in strip], docs / "papers/denoisers.png")
+    return [
+        "Scenario 3 on [a CC0 photograph](../crates/cli/assets/README.md): the data, `tv`, `gmm` and `collaborative`.",
+        "![A blurred photograph and three restorations](papers/denoisers.png)",
+    ]
 
 
 def page(words: list[str], side: int) -> Image.Image:
@@ -132,7 +141,7 @@ def text(server: Server, binary: Path, docs: Path) -> list[str]:
 
 
 def fusion(server: Server, folder: Path) -> list[str]:
-    example = [sys.executable, ROOT / "examples/hyperspectral_fusion.py", server.service.url]
+    example = [sys.executable, str(ROOT / "examples/hyperspectral_fusion.py"), server.service.url]
     measured = subprocess.run([*example, folder / "jasper-ridge.mat"], check=True, stdout=subprocess.PIPE, text=True)
     return [
         "### Hyperspectral fusion",

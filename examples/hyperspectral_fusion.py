@@ -76,7 +76,7 @@ def fuse(url: str, cube: Array, sharp: Array, response: Array, noise: tuple[floa
 
 
 def interpolate(cube: Array) -> Array:
-    places = np.indices(np.multiply(cube.shape[1:], FACTOR)) / FACTOR
+    places = np.indices([FACTOR * side for side in cube.shape[1:]]) / FACTOR
     return np.stack([ndimage.map_coordinates(band, places, order=3, mode="grid-wrap") for band in cube])
 
 

@@ -37,6 +37,20 @@ four imaging workloads come from long float64 runs of a separate ADMM, and dual 
 """
 
 
+PROFILE = """
+From `perf record` on the server and from the job's events, poisson_3d spends about 45% of its time in four 3-D
+transforms an iteration, and most of the rest in passes that are bound by memory traffic. A fifth of the solve has
+gone by the end of the first iteration: the first guess, the spectra and the first measurement. Each later measurement
+costs about one more iteration, since the candidate is clipped and so must be blurred again. Next to try: judge the
+unclipped iterate until the end is near, and fold the Poisson and nonnegativity passes into the transforms.
+
+Periodic TV deblurring holds 13.5 buffers: the data in float64 (2), four iterates and scratch vectors,
+the state of TV (3), and spectra (4.5). The unknown boundary adds the data and its mask on the larger grid, in float64
+(4), and a second split with its transform and weights (7). The rest is what the allocator keeps, which on a small image
+outweighs them all. Next to try: keep float32 uploads in float32, and the mask as its rectangle.
+"""
+
+
 def system_field(file: str, name: str) -> str:
     lines = Path(file).read_text().splitlines()
     return next((line.split(":", 1)[1].strip() for line in lines if line.startswith(name)), platform.machine())
@@ -80,5 +94,7 @@ def render(sections: list[Section], machine: dict[str, str], flags: list[str]) -
         paragraphs(METHOD),
         "\n".join([table_head("workload", "problem"), *problems]),
         *(section.markdown() for section in sections),
+        "## Where the time and the memory go",
+        paragraphs(PROFILE),
     ]
     return "\n\n".join(parts) + "\n"

@@ -23,7 +23,7 @@ L1: Json = {"type": "l1"}
 def sample(name: str, size: int) -> Array:
     """The central square of one of scikit-image's samples, in grey from 0 to 255."""
     image = getattr(skimage.data, name)()
-    grey = skimage.color.rgb2gray(image) if image.ndim == 3 else skimage.img_as_float(image)
+    grey = skimage.color.rgb2gray(image) if image.ndim == 3 else skimage.util.img_as_float(image)
     side = min(grey.shape)
     top, left = ((length - side) // 2 for length in grey.shape)
     return 255 * skimage.transform.resize(grey[top : top + side, left : left + side], (size, size))

@@ -183,7 +183,9 @@ def page(seed, side):
 def test_a_prior_trained_on_text_beats_the_generic_one_on_other_text(server, binary, tmp_path, kind):
     page(1, 256).save(tmp_path / "page.png")
     flags = ["--kind", kind, "--rounds", "8", "--patches", "20000", "-o", tmp_path / "prior.npy"]
-    trained = subprocess.run([binary, "prior", "train", tmp_path / "page.png", *flags], capture_output=True, text=True)
+    trained = subprocess.run(
+        [binary, "prior", "train", tmp_path / "page.png", *flags], capture_output=True, text=True, check=False
+    )
     assert trained.returncode == 0 and "round 8 of 8" in trained.stderr, trained.stderr
 
     truth = np.asarray(page(2, SIDE), float)
@@ -199,5 +201,5 @@ def test_a_prior_trained_on_text_beats_the_generic_one_on_other_text(server, bin
 def test_training_names_a_file_that_is_no_image(binary, tmp_path):
     np.save(tmp_path / "line.npy", np.arange(9.0))
     command = [binary, "prior", "train", tmp_path / "line.npy", "-o", tmp_path / "prior.npy"]
-    refused = subprocess.run(command, capture_output=True, text=True)
+    refused = subprocess.run(command, capture_output=True, text=True, check=False)
     assert refused.returncode == 1 and "line.npy" in refused.stderr and not (tmp_path / "prior.npy").exists()
