@@ -17,7 +17,6 @@ from manual_files import ABUNDANCES, CELL, HEAD, PICTURE, SPIKES
 from numpy.testing import assert_allclose
 
 ROOT = Path(__file__).parents[2]
-PAGES = ("README.md", "clients/python/README.md", "docs/models.md", "docs/python.md", "docs/recipes.md")
 # The tests have a server and the client already.
 SETTING_UP = re.compile(r"^(cargo|pip|docker|git|cd|resolvent serve)\b.*$", re.MULTILINE)
 
@@ -41,15 +40,14 @@ def gain(estimate: np.ndarray, data: np.ndarray, truth: np.ndarray) -> float:
     return float(20 * np.log10(np.linalg.norm(data - truth) / np.linalg.norm(estimate - truth)))
 
 
-def check_readme(run: Run, server: Server) -> None:
-    """Each job is the step, whose answer the page states, or else restores the simulated picture."""
-    for job in run.jobs:
-        solution = server.array(job["result"]["outputs"]["solution"]["id"])
-        if solution.ndim == 1:
-            assert_allclose(solution, [0.1, 0.1, 0.1, 3.85, 3.85, 3.85], atol=0.005)
-            assert re.search(r"3\.8[45]", run.printed)
-        else:
-            assert gain(solution, server.array(job["spec"]["data"]["id"]), PICTURE) > 10
+def check_readme(run: Run, _: Server) -> None:
+    (file,) = run.folder.glob("sharp.*")
+    restored = tifffile.imread(file) if file.suffix == ".tif" else np.load(file)
+    assert gain(restored, np.load(run.folder / "blurred.npy"), PICTURE) > 10
+
+
+def check_package(run: Run, _: Server) -> None:
+    assert run.printed == "[0.1  0.1  0.1  3.85 3.85 3.85]\n"
 
 
 def check_models(run: Run, _: Server) -> None:
@@ -83,9 +81,10 @@ def check_recipes(run: Run, _: Server) -> None:
 
 CHECKS: dict[str, Callable[[Run, Server], None]] = {
     "README.md": check_readme,
-    "models.md": check_models,
-    "python.md": check_reference,
-    "recipes.md": check_recipes,
+    "clients/python/README.md": check_package,
+    "docs/models.md": check_models,
+    "docs/python.md": check_reference,
+    "docs/recipes.md": check_recipes,
 }
 
 
@@ -104,7 +103,7 @@ def execute(code: str, language: str, folder: Path, server: Server) -> subproces
 
 @pytest.mark.parametrize(
     ("page", "language"),
-    [(page, language) for page in PAGES for language in ("curl", "python") if snippets(page, language)],
+    [(page, language) for page in CHECKS for language in ("curl", "python") if snippets(page, language)],
 )
 def test_a_pages_snippets_give_the_right_answers(
     launch: Callable[..., Server], tmp_path: Path, page: str, language: str
@@ -118,7 +117,7 @@ def test_a_pages_snippets_give_the_right_answers(
     for job in jobs:
         assert (job["state"], job["warnings"]) == ("succeeded", [])
         assert job["result"]["stop"] == "converged"
-    CHECKS[Path(page).name](Run(tmp_path, ended.stdout, jobs), server)
+    CHECKS[page](Run(tmp_path, ended.stdout, jobs), server)
 
 
 def test_the_recipes_shell_function_explains_a_refusal(server: Server, tmp_path: Path) -> None:

@@ -3,7 +3,7 @@
 use resolvent_numerics::{Real, vector};
 
 use crate::cache::Precomputed;
-use crate::function::{Function, Kind, Limits, Misfit, Weights};
+use crate::function::{Function, Kind, Limits, SquaredDistance, Weights};
 use crate::fused::{self, Fused};
 use crate::operator::Chain;
 use crate::plan::{Method, Splitting};
@@ -107,7 +107,9 @@ impl<T: Real> Term<T> {
         });
         let function: Box<dyn Function<T>> = match term.cost.quadratic().filter(|_| absorbed.is_some()) {
             _ if fused.is_some() => Limits::between([0.0; 2]).build(),
-            Some((Some(data), &Weights { scale, each: None })) => Box::new(Misfit { data: data.clone(), scale }),
+            Some((Some(data), &Weights { scale, each: None })) => {
+                Box::new(SquaredDistance { data: data.clone(), scale })
+            }
             _ => term.cost.build(),
         };
         Self {

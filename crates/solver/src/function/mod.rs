@@ -4,12 +4,12 @@ mod ball;
 mod cost;
 mod count;
 mod covariance;
+mod distance;
 mod edges;
 mod entrywise;
 mod groups;
 mod limits;
 mod loss;
-mod misfit;
 mod plugged;
 mod radial;
 mod separable;
@@ -19,10 +19,10 @@ mod sublevel;
 mod tests;
 
 pub(crate) use cost::{Bound, Cost, Kind, LossKind, Weights};
+pub(crate) use distance::SquaredDistance;
 pub(crate) use edges::Edges;
 pub(crate) use groups::GroupSet;
 pub(crate) use limits::Limits;
-pub(crate) use misfit::Misfit;
 pub(crate) use plugged::Plug;
 use resolvent_numerics::{Real, parallel, simd, vector};
 

@@ -7,12 +7,12 @@ use super::Function;
 use super::loss::Squared;
 use crate::array::Values;
 
-pub(crate) struct Misfit {
+pub(crate) struct SquaredDistance {
     pub data: Values,
     pub scale: f64,
 }
 
-impl<T: Real> Function<T> for Misfit {
+impl<T: Real> Function<T> for SquaredDistance {
     fn prox(&mut self, v: &[T], step: f64, z: &mut [T]) {
         let pull = step * self.scale;
         for ((z, v), y) in z.iter_mut().zip(v).zip(self.data.iter()) {
