@@ -2555,7 +2555,7 @@ components:
           description: Of all the regularisers.
         criterion:
           type: string
-          description: '`gcv`, `poisson_risk` or `held_out`.'
+          description: '`gcv`, `gaussian_risk`, `poisson_risk` or `held_out`.'
         score:
           type:
           - number
