@@ -90,8 +90,10 @@ fn a_frozen_mixture_or_dictionary_is_symmetric_with_eigenvalues_from_0_to_1() {
 
 #[test]
 fn training_improves_the_fit_and_its_array_reads_back() {
+    // Slanted bars, because the cosines that a dictionary starts from already fit upright stripes.
+    let bar = |at: usize| ((at / GRID[1] + at % GRID[1]) / 6 % 2) as f64;
     let examples = || {
-        let (mut examples, values): (_, Vec<f64>) = (Examples::default(), scene().into_iter().map(f64::from).collect());
+        let (mut examples, values): (_, Vec<f64>) = (Examples::default(), (0..GRID[0] * GRID[1]).map(bar).collect());
         examples.add(&Array::from_f64(GRID.to_vec(), &values, None).unwrap()).unwrap();
         examples
     };
@@ -105,7 +107,7 @@ fn training_improves_the_fit_and_its_array_reads_back() {
     let array =
         Dictionary::train(examples(), &training, &mut |_, figure| figures.push(figure)).unwrap().to_array().unwrap();
     assert!(
-        figures[11] < figures[6] && Dictionary::from_values(array.shape(), &array.real_part()).is_ok(),
+        figures[11] < 0.8 * figures[6] && Dictionary::from_values(array.shape(), &array.real_part()).is_ok(),
         "{figures:?}"
     );
     assert!(Mixture::from_values(array.shape(), &array.real_part()).is_err());
