@@ -75,11 +75,13 @@ def test_missing_pixels_are_left_out(server: "Server", way: str) -> None:
     assert likeness(kernel_of(server, solve(server, spec)), shake()) >= LEAST_LIKENESS
 
 
-def test_saturated_pixels_are_left_out_of_both_stages(server: "Server") -> None:
-    clipped = np.minimum(blurred(np.where(scene() > 0.85, 2, scene()), shake()), 1)
-    assert (clipped == 1).mean() > 0.05
-    job = solve(server, blind(clipped, saturation=1))
-    assert likeness(kernel_of(server, job), shake()) >= LEAST_LIKENESS
+@pytest.mark.parametrize("seed", range(1, 5))
+def test_saturated_pixels_are_left_out_of_both_stages(server: "Server", seed: int) -> None:
+    image, kernel = scene(seed), shake(seed)
+    clipped = np.minimum(blurred(np.where(image >= np.quantile(image, 0.92), 2, image), kernel), 1)
+    assert 0.05 < (clipped == 1).mean() < 1 / 6
+    job, unaware = solve(server, blind(clipped, saturation=1)), solve(server, blind(clipped))
+    assert likeness(kernel_of(server, job), kernel) >= LEAST_LIKENESS > likeness(kernel_of(server, unaware), kernel)
     given = {"type": "convolution", "kernel": kernel_of(server, job)}
     as_missing = solve(server, blind(np.where(clipped < 1, clipped, np.nan)) | {"operator": given})
     assert np.allclose(output(server, job, "solution"), output(server, as_missing, "solution"), atol=1e-3)

@@ -124,4 +124,4 @@ def test_the_recipes_shell_function_explains_a_refusal(server: Server, tmp_path:
     code = snippets("docs/recipes.md", "curl")[0] + """solve -d '{"data": [1], "regulariser": "tvv"}'"""
     ended = execute(code, "curl", tmp_path, server)
     assert (ended.returncode != 0, ended.stdout) == (True, "")
-    assert "did you mean `tv`" in ended.stderr
+    assert "the nearest is `tv`" in ended.stderr
