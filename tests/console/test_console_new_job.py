@@ -61,7 +61,7 @@ def test_a_container_asks_for_its_variable_and_a_damaged_file_says_why(console: 
     console.expected_statuses = {400, 422}
     console.open()
     console.drop({"broken.npy": npy(SQUARE)[:200]})
-    expect(console.page.get_by_role("alert")).to_contain_text("Invalid file")
+    expect(console.page.get_by_role("alert")).to_contain_text("the .npy file is damaged: it is truncated")
     console.button("Run").click()
     expect(console.page.get_by_role("alert").last).to_contain_text("broken.npy could not be read")
 
