@@ -52,14 +52,21 @@ fn double_butterflies<T: Real>(values: &mut [T], span: usize) {
     }
 }
 
-/// One level within a run of 16, as a shuffle and a multiply-add.
+/// The shortest levels are done a run of this length at a time.
+const RUN: usize = 256;
+
+/// Two levels, on neighbours, which also moves the index's last two bits to the front. Four such passes transform a run
+/// and leave it in order. Short butterflies in place would compile to gathers and scatters, at three times the cost.
 #[inline(always)]
-fn within_run<T: Real, const SPAN: usize>(run: [T; 16]) -> [T; 16] {
-    let mut out = run;
-    for (at, out) in out.iter_mut().enumerate() {
-        *out = run[at ^ SPAN] + run[at] * if at & SPAN == 0 { T::ONE } else { -T::ONE };
+fn shuffled_butterflies<T: Real>(run: &[T; RUN], out: &mut [T; RUN]) {
+    for at in 0..RUN / 4 {
+        let [a, b, c, d] = [run[4 * at], run[4 * at + 1], run[4 * at + 2], run[4 * at + 3]];
+        let (sums, differences) = ((a + b, c + d), (a - b, c - d));
+        out[at] = sums.0 + sums.1;
+        out[at + RUN / 4] = differences.0 + differences.1;
+        out[at + RUN / 2] = sums.0 - sums.1;
+        out[at + 3 * RUN / 4] = differences.0 - differences.1;
     }
-    out
 }
 
 impl<T: Real> LinearMap<T> for Hadamard {
@@ -69,19 +76,18 @@ impl<T: Real> LinearMap<T> for Hadamard {
         simd(
             #[inline(always)]
             || {
-                let done = if levels >= 4 { 4 } else { 0 };
+                let done = if self.0 >= RUN { RUN.ilog2() } else { 0 };
                 if done > 0 {
+                    let mut between = [T::ZERO; RUN];
                     for run in out.as_chunks_mut().0 {
-                        *run = within_run::<T, 8>(within_run::<T, 4>(within_run::<T, 2>(within_run::<T, 1>(*run))));
+                        for _ in 0..2 {
+                            shuffled_butterflies(run, &mut between);
+                            shuffled_butterflies(&between, run);
+                        }
                     }
                 }
-                for level in (done / 2..levels / 2).map(|pair| 2 * pair) {
-                    // Short spans are spelt out so that their loops unroll.
-                    match 1 << level {
-                        16 => double_butterflies(out, 16),
-                        64 => double_butterflies(out, 64),
-                        span => double_butterflies(out, span),
-                    }
+                for pair in done / 2..levels / 2 {
+                    double_butterflies(out, 1 << (2 * pair));
                 }
                 if levels % 2 == 1 {
                     butterflies(out, self.0 / 2);
@@ -92,5 +98,26 @@ impl<T: Real> LinearMap<T> for Hadamard {
 
     fn adjoint(&mut self, z: &[T], out: &mut [T]) {
         self.apply(z, out);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn hadamard_is_sylvesters_matrix_at_every_size() {
+        for size in (0..=11).map(|levels| 1_usize << levels) {
+            let x: Vec<f64> = (0..2 * size).map(|at| (at as f64).powi(2).sin()).collect();
+            let mut out = vec![0.0; x.len()];
+            Hadamard(size).apply(&x, &mut out);
+            for (x, out) in x.chunks(size).zip(out.chunks(size)) {
+                for (row, found) in out.iter().enumerate() {
+                    let entry = |column: usize| (-1.0_f64).powi((row & column).count_ones() as i32);
+                    let expected: f64 = (0..size).map(|column| entry(column) * x[column]).sum();
+                    assert!((found - expected / (size as f64).sqrt()).abs() < 1e-12, "row {row} of {size}");
+                }
+            }
+        }
     }
 }
