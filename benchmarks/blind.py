@@ -10,6 +10,7 @@ import argparse
 import io
 import signal
 import sys
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import mean, median
@@ -18,6 +19,7 @@ import numpy as np
 import scipy.signal
 from PIL import Image
 
+from experiments.page import table
 from race.server import Server, fresh_server
 from scenarios.service import Array, Json
 from sweeps.problems import classic, sample
@@ -60,11 +62,35 @@ def restore(server: Server, truth: Array, data: Array, kernel: Array | Json) -> 
     return Restored(gain, job["result"]["seconds"]["solve"], used)
 
 
-def print_row(name: str, row: list[Restored]) -> None:
-    gains = [restored.gain for restored in row]
-    passes, seconds = sum(gain >= LEAST_GAIN_DB for gain in gains), median(restored.seconds for restored in row)
-    cells = [name, *(f"{gain:.1f}" for gain in gains), f"{mean(gains):.1f}", str(passes), f"{seconds:.1f}"]
-    print("|", " | ".join(cells), "|", flush=True)
+def survey(
+    server: Server, folder: Path, images: Iterable[str], *, noise: float = 1.0, margin: int = 0, known: bool = False
+) -> dict[str, list[Restored]]:
+    """A row for each image, and if `known` another with the true kernels."""
+    kernels = [levin_kernel(server, folder, number + 1) for number in range(KERNELS)]
+    rows: dict[str, list[Restored]] = {}
+    for name in images:
+        truth = classic(folder, name) if (folder / f"{name}.png").exists() else sample(name, SIZE)
+        random = np.random.default_rng(0)
+        for kernel in kernels:
+            data = random.normal(scipy.signal.convolve(truth, kernel, "valid"), noise)
+            estimate = {"estimate": {"shape": [side + margin for side in kernel.shape]}}
+            rows.setdefault(name, []).append(restore(server, truth, data, estimate))
+            if known:
+                rows.setdefault(f"{name}, true kernel", []).append(restore(server, truth, data, kernel))
+    return rows
+
+
+def passes(row: list[Restored]) -> int:
+    return sum(restored.gain >= LEAST_GAIN_DB for restored in row)
+
+
+def gains_table(rows: dict[str, list[Restored]]) -> str:
+    def cells(row: list[Restored]) -> list[str]:
+        gains, seconds = [restored.gain for restored in row], median(restored.seconds for restored in row)
+        return [*(f"{gain:.1f}" for gain in (*gains, mean(gains))), str(passes(row)), f"{seconds:.1f}"]
+
+    head = ["image", *(str(number + 1) for number in range(KERNELS)), "mean", f"≥ {LEAST_GAIN_DB} dB", "median (s)"]
+    return table(head, [[name, *cells(row)] for name, row in rows.items()])
 
 
 def draw(rows: list[list[Array]], path: Path) -> None:
@@ -85,40 +111,19 @@ def arguments() -> argparse.Namespace:
     parser.add_argument("--noise", type=float, default=1.0, help="the standard deviation, for values from 0 to 255")
     parser.add_argument("--margin", type=int, default=0, help="how much larger `shape` is than the true kernel")
     parser.add_argument("--known", action="store_true", help="also restore each image with the true kernel")
-    parser.add_argument("--picture", type=Path, help="draw the true kernels, and below them each image's estimates")
+    parser.add_argument("--picture", type=Path, help="draw the kernels of each row")
     return parser.parse_args()
 
 
 def main() -> int:
     args = arguments()
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # unwinds, so that no server is left running
-    falls_short = False
     with fresh_server(args.binary.resolve()) as server:
-        kernels = [levin_kernel(server, args.data_folder, number + 1) for number in range(KERNELS)]
-        drawn = [kernels]
-        numbers = " | ".join(str(number + 1) for number in range(KERNELS))
-        print(f"| image | {numbers} | mean | ≥ {LEAST_GAIN_DB} dB | median seconds |\n{'|---' * (KERNELS + 4)}|")
-        for name in args.images:
-            is_classic = (args.data_folder / f"{name}.png").exists()
-            truth, random = (
-                classic(args.data_folder, name) if is_classic else sample(name, SIZE),
-                np.random.default_rng(0),
-            )
-            blind, known = [], []
-            for kernel in kernels:
-                data = random.normal(scipy.signal.convolve(truth, kernel, "valid"), args.noise)
-                shape = [side + args.margin for side in kernel.shape]
-                blind.append(restore(server, truth, data, {"estimate": {"shape": shape}}))
-                if args.known:
-                    known.append(restore(server, truth, data, kernel))
-            print_row(name, blind)
-            if known:
-                print_row(f"{name}, true kernel", known)
-            falls_short |= sum(restored.gain >= LEAST_GAIN_DB for restored in blind) < LEAST_PASSES
-            drawn.append([restored.kernel for restored in blind])
+        rows = survey(server, args.data_folder, args.images, noise=args.noise, margin=args.margin, known=args.known)
+    print(gains_table(rows))
     if args.picture:
-        draw(drawn, args.picture)
-    return int(falls_short)
+        draw([[restored.kernel for restored in row] for row in rows.values()], args.picture)
+    return int(any(passes(rows[name]) < LEAST_PASSES for name in args.images))
 
 
 if __name__ == "__main__":

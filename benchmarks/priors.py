@@ -1,8 +1,9 @@
-"""Measures the denoisers, and writes their part of papers.md with hyperspectral fusion's.
+"""Measures the denoisers, and writes their part of papers.md with those of blind deconvolution and fusion.
 
 python priors.py BINARY DATA_FOLDER [--docs DIR]
 
-DATA_FOLDER holds cameraman.png, house.png and jasper-ridge.mat. Exits with 1 if the mixture falls short.
+DATA_FOLDER holds cameraman.png, house.png, levin-kernels.mat and jasper-ridge.mat. Exits with 1 if the mixture or
+blind deconvolution falls short.
 """
 
 import argparse
@@ -16,6 +17,7 @@ from pathlib import Path
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
+import blind
 from experiments.blurs import GAUSSIAN, RATIONAL, blur, squared_radii, uniform
 from experiments.page import prose, table
 from papers import PRIORS_HEADING, machine
@@ -45,6 +47,7 @@ REGULARISERS: dict[str, Json] = {
     "tv": {"type": "tv"},
 }
 TEXT_SCENARIOS = (1, 3, 4)
+SHAKEN_SAMPLES = ("coffee", "chelsea", "astronaut", "brick")
 
 
 @dataclass(frozen=True)
@@ -140,6 +143,21 @@ def text(server: Server, binary: Path, docs: Path) -> list[str]:
     ]
 
 
+def camera_shake(server: Server, folder: Path) -> tuple[list[str], bool]:
+    rows = blind.survey(server, folder, IMAGES, known=True) | blind.survey(server, folder, SHAKEN_SAMPLES)
+    rows |= {f"{name}, `shape` + 6": row for name, row in blind.survey(server, folder, IMAGES, margin=6).items()}
+    return [
+        "### Blind deconvolution",
+        prose("""Each 256² image is blurred by Levin's eight measured kernels, with its edges cut off and noise of σ = 1
+            in 255. The job has `tv`, the kernel's true `shape` unless stated, and one set of defaults. The gain in dB
+            is over the data, each at its best shift by whole pixels and without a border of 10. The aim is 3 dB on
+            seven kernels. The last four images are scikit-image's; `brick`, all thin parallel lines, shows the method
+            failing. The defaults were chosen with these kernels in view, so the figures are not held out.
+            `benchmarks/blind.py` measures other images and noise levels."""),
+        blind.gains_table(rows),
+    ], all(blind.passes(rows[name]) >= blind.LEAST_PASSES for name in IMAGES)
+
+
 def fusion(server: Server, folder: Path) -> list[str]:
     example = [sys.executable, str(ROOT / "examples/hyperspectral_fusion.py"), server.service.url]
     measured = subprocess.run([*example, folder / "jasper-ridge.mat"], check=True, stdout=subprocess.PIPE, text=True)
@@ -162,17 +180,20 @@ def main() -> int:
     args = parser.parse_args()
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # unwinds, so that no server is left running
-    introduction = prose(f"""The tutorial's last part. None of these problems is convex; see [denoisers](denoisers.md),
-        and [blind deconvolution](blind.md), which has its own figures. `python benchmarks/priors.py BINARY DATA_FOLDER`
-        writes this part, and ran on {machine()}. It also needs `house.png` and `jasper-ridge.mat`.""")
+    introduction = prose(f"""The tutorial's last part. None of these problems is convex; see [denoisers](denoisers.md)
+        and [blind deconvolution](blind.md). `python benchmarks/priors.py BINARY DATA_FOLDER`
+        writes this part, and ran on {machine()}.
+        It also needs `house.png`, `levin-kernels.mat` and `jasper-ridge.mat`.""")
     with fresh_server(args.binary.resolve()) as server:
         deblurring, is_met = photographs(server, args.data_folder, args.docs)
-        parts = [*deblurring, *text(server, args.binary.resolve(), args.docs), *fusion(server, args.data_folder)]
+        shake, is_undone = camera_shake(server, args.data_folder)
+        on_text = text(server, args.binary.resolve(), args.docs)
+        parts = [*deblurring, *on_text, *shake, *fusion(server, args.data_folder)]
     path = args.docs / "papers.md"
     before = path.read_text(encoding="utf-8").partition(PRIORS_HEADING)[0]
     whole = (before, PRIORS_HEADING, introduction, *parts)
     path.write_text("\n\n".join(part.strip() for part in whole) + "\n", encoding="utf-8")
-    return 0 if is_met else 1
+    return 0 if is_met and is_undone else 1
 
 
 if __name__ == "__main__":

@@ -44,6 +44,13 @@ gone by the end of the first iteration: the first guess, the spectra and the fir
 costs about one more iteration, since the candidate is clipped and so must be blurred again. Next to try: judge the
 unclipped iterate until the end is near, and fold the Poisson and nonnegativity passes into the transforms.
 
+frame_deblur spends about two thirds of its time in the pass over the frame's twelve bands, which is bound by memory
+traffic, and a seventh in transforms. It meets the target some ten iterations before it stops, because the error
+estimate is about twice the true error there. Next to try: measure the penalty's movement on a sample of the lines, and
+a tighter estimate for tight frames.
+
+Growth in time outruns n log n where the smallest size fits in the processor's cache and the larger ones do not.
+
 Periodic TV deblurring holds 13.5 buffers: the data in float64 (2), four iterates and scratch vectors,
 the state of TV (3), and spectra (4.5). The unknown boundary adds the data and its mask on the larger grid, in float64
 (4), and a second split with its transform and weights (7). The rest is what the allocator keeps, which on a small image

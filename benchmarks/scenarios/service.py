@@ -45,7 +45,7 @@ class Service:
         while job["state"] in ("queued", "running"):
             job = self.request("GET", f"/v1/jobs/{job['id']}", headers=WAIT).json()
         if job["state"] != "succeeded":
-            raise ServiceError(f"job {job['id']} {job['state']}: {job['error']}")
+            raise ServiceError(f"the job ended as {job['state']}: {(job['error'] or {}).get('detail')}")
         return job
 
     def solve(self, spec: Json) -> Json:
