@@ -14,7 +14,8 @@ from race.workloads import WORKLOADS
 
 INTRODUCTION = """
 `benchmarks/speed.py` writes this page from one run, so change the program and not the page. Times on a shared machine
-drift as much as twofold: compare figures within a table, not between runs.
+drift as much as twofold: compare figures within a table, not between runs. The ratios depend on the processor too: on
+the imaging workloads they are about 30% higher on a recent EPYC than on a first-generation one (family 23).
 """
 ARGUMENTS = """
 `BINARY` is a release build of `resolvent`. `DATA` is a folder with the public files `cameraman.png`, `house.png` and
@@ -70,8 +71,10 @@ def output_of(*command: str) -> str:
 def conditions(options: Options) -> dict[str, str]:
     """Read before the run, so that the load is that of other programs."""
     memory = int(system_field("/proc/meminfo", "MemTotal").split()[0]) / 2**20
+    is_wide = "avx512f" in system_field("/proc/cpuinfo", "flags").split()
     return {
         "processor": f"{system_field('/proc/cpuinfo', 'model name')}, {len(os.sched_getaffinity(0))} cores",
+        "its family, and AVX-512": f"{system_field('/proc/cpuinfo', 'cpu family')}, {'with' if is_wide else 'without'}",
         "memory": f"{memory:.0f} GiB",
         "file system of the store": output_of("df", "--output=fstype", tempfile.gettempdir()),
         "system": f"{platform.system()} {platform.machine()}, Python {platform.python_version()}",

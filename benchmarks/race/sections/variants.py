@@ -8,14 +8,14 @@ from race.server import fresh_server
 from race.workloads import VARIANTS, Variant
 
 # A tolerance of 0 keeps the stopping rule, which is under test, out of the reference.
-REFERENCE = {"tolerance": 0, "precision": "float64", "max_iterations": 1500, "time_limit": 6}
+REFERENCE = {"tolerance": 0, "precision": "float64", "max_iterations": 1500}
 # Only this workload's peer has no setting to tune.
 UNTUNED_PEER = "unmix_fcls"
 
 METHOD = f"""
 Problems of the same kinds with other sizes, kernels, images and seeds, timed in the same way. The optimum here is the
 objective, evaluated by NumPy, of Resolvent's own float64 solve with `tolerance: 0`, for
-{REFERENCE["max_iterations"]:,} iterations or {REFERENCE["time_limit"]} s if that comes first. *Reference* gives its
+{REFERENCE["max_iterations"]:,} iterations. *Reference* gives its
 iterations, and its proven gap if it has one.
 Only SPAMS runs beside them, as the other peers' settings hold for their own workloads alone.
 """
